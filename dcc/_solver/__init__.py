@@ -14,7 +14,8 @@ Start in ``solve.py``, which takes these steps:
    a plan. ``repeating.py`` extends both to a horizon that repeats.
 2. ``dual.py`` minimises the dual function by cutting planes.
 3. ``recover.py`` turns the best mixture of plans into one plan that meets the constraints.
-4. ``search.py`` runs those two under branch and bound, until the gap is small.
+   ``relax.py`` joins those two steps, for one reservoir and for a cascade.
+4. ``search.py`` runs them under branch and bound, until the gap is small.
 5. ``tabulate.py`` makes a rule of the plan, and ``verify.py`` runs it under the continuous law.
 
 Arrays over states have the shape (layer, inflow class, level). Layer 0 has kept its bounds so far.

@@ -11,19 +11,18 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dcc._checks import Array
 from dcc._progress import Progress
-from dcc._solver.dual import minimise
 from dcc._solver.grid_problem import GridProblem, Measured
 from dcc._solver.maximise import Window
 from dcc._solver.nodes import inflow_widths
 from dcc._solver.program import Program
 from dcc._solver.recover import Mixture, Plan, Response
+from dcc._solver.relax import FAR, NEAR, VERY_NEAR, relax, tolerance
 from dcc.evaluation import Evaluation
 
 # Relative gaps. The paper's figures are compared to five digits. Elsewhere the grid's own error is
@@ -31,10 +30,6 @@ from dcc.evaluation import Evaluation
 _PRECISE_GAP, _GAP, _WIDE_GAP = 1e-6, 5e-5, 4e-4
 # From here on a pass takes a tenth of a second or more, and the wide gap is good enough.
 _MANY_STATES = 400_000
-# A scaled objective nearer to 0 than this has no meaningful relative gap.
-_LEAST_OBJECTIVE = 1e-3
-# The first trust region: from a plain guess, from a parent node, and from nearly the same plans.
-_FAR, _NEAR, _VERY_NEAR = 0.3, 0.1, 0.02
 # Responses are kept for the mixture, up to about 64 MB of them.
 _CACHED_STATES = 4_000_000
 # Branching gets steps over this many states, a few seconds' worth, within these limits.
@@ -88,9 +83,9 @@ class Search:
         self._spare: Plan | None = None
         self._spare_objective = -np.inf
         if start is None:
-            self._root = _Node(grid.windows, program.first_multipliers, _FAR)
+            self._root = _Node(grid.windows, program.first_multipliers, FAR)
         else:
-            self._root = _Node(grid.windows, start, _VERY_NEAR)
+            self._root = _Node(grid.windows, start, VERY_NEAR)
 
     def estimate(self) -> Array | None:
         """Rough multipliers alone, or None if the problem looks infeasible."""
@@ -150,7 +145,7 @@ class Search:
         if mixture is None:
             return None
         windows = self._grid.layout.held_to_nodes(mixture.blend, node.windows)
-        held = self._relax(_Node(windows, node.multipliers, _VERY_NEAR)) if windows else None
+        held = self._relax(_Node(windows, node.multipliers, VERY_NEAR)) if windows else None
         if windows and held:
             self._recover(held, windows, parent.multipliers)
         elif not windows or self.best is None:
@@ -162,29 +157,26 @@ class Search:
         """Minimise the node's dual function; None if nothing in it can beat the best plan."""
         grid, program = self._grid, self._program
 
-        @lru_cache(maxsize=max(5, _CACHED_STATES // grid.states))
-        def respond(*multipliers: float) -> Response:
+        def respond(weights: Array) -> Response:
             self._progress.tick()
-            plan = grid.respond(program.weights(np.array(multipliers)), node.windows)
+            plan = grid.respond(weights, node.windows)
             measured = grid.forward(plan)
             outcome = program.outcome(measured.totals)
             if program.safest and program.met(outcome) and outcome[0] > self._spare_objective:
                 self._spare, self._spare_objective = plan, outcome[0]
             return Response(plan, measured.masses, outcome)
 
-        cutoff = program.worst if self.best is None else self.best.objective
-        cuts = minimise(
-            lambda multipliers: respond(*multipliers).outcome,
+        cuts, mixture = relax(
+            respond,
+            program,
             node.multipliers,
             node.radius,
-            program.least_multipliers,
-            lambda value: share_of_gap * self._tolerance(value),
-            cutoff,
+            gap=share_of_gap * self._aim,
+            cutoff=program.worst if self.best is None else self.best.objective,
+            kept=_CACHED_STATES // grid.states,
         )
         node.multipliers, node.value = cuts.multipliers, cuts.value
-        if cuts.value < cutoff:
-            return None
-        return Mixture(cuts, lambda multipliers: respond(*multipliers), program)
+        return mixture
 
     def _recover(self, mixture: Mixture, windows: Sequence[Window], multipliers: Array) -> None:
         last: tuple[Plan, Measured] | None = None
@@ -228,7 +220,7 @@ class Search:
             ends[side].flat[state] = mixture.branching_point(t, state)
             windows = [*node.windows[:t], Window(*ends), *node.windows[t + 1 :]]
             children.append(
-                _Node(windows, node.multipliers, _NEAR, node.value, node.bound, tightens)
+                _Node(windows, node.multipliers, NEAR, node.value, node.bound, tightens)
             )
         return children
 
@@ -244,7 +236,7 @@ class Search:
             Window(np.clip(targets - room, *window), np.clip(targets + room, *window))
             for targets, room, window in zip(centre, rooms, node.windows, strict=True)
         ]
-        self._solve(_Node(windows, node.multipliers, _VERY_NEAR), node)
+        self._solve(_Node(windows, node.multipliers, VERY_NEAR), node)
 
     def _out_of_time(self) -> bool:
         return self.best is not None and self._grid.seconds > self._deadline
@@ -259,9 +251,8 @@ class Search:
         return bool(spent > 3 * allowed and explored >= _LEAST_NODES)
 
     def _tolerance(self, value: float) -> float:
-        return self._aim * max(abs(value), _LEAST_OBJECTIVE)
+        return tolerance(self._aim, value)
 
     def _within(self, value: float, gap: float) -> bool:
         """Whether the best plan is within a relative gap of `value`."""
-        allowed = gap * max(abs(value), _LEAST_OBJECTIVE)
-        return self.best is not None and value - self.best.objective <= allowed
+        return self.best is not None and value - self.best.objective <= tolerance(gap, value)

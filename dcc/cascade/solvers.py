@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,10 @@ import numpy as np
 from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
-from dcc._solver.dual import Cuts, minimise
+from dcc._solver.dual import Cuts
 from dcc._solver.program import SLACK, Program
 from dcc._solver.recover import Mixture, Plan, Response
+from dcc._solver.relax import FAR, VERY_NEAR, relax
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid, program_of
 from dcc.cascade.resolution import coarser, to_try
@@ -23,12 +23,8 @@ from dcc.errors import GridWarning
 
 # The promised gap, and how near the search comes to the minimum of the dual function.
 _GAP, _TOLERANCE = 0.002, 5e-5
-# A scaled objective nearer to 0 than this has no meaningful relative gap.
-_LEAST_OBJECTIVE = 1e-3
 # If no plan is found that meets the constraints, the search aims this much further inside them.
 _MARGINS = (0.0, 1e-4, 2e-3)
-# The first trust region: from a plain guess, and from the multipliers of another grid.
-_FAR, _NEAR = 0.3, 0.03
 # Responses are kept for the mixture, up to about 250 MB of them.
 _CACHED_STATES = 10_000_000
 
@@ -188,24 +184,21 @@ def _relax(
 ) -> tuple[Cuts, Mixture | None]:
     """Minimise the dual function. There is no mixture if that shows that no plan is feasible."""
 
-    @lru_cache(maxsize=max(6, _CACHED_STATES // grid.states))
-    def respond(*multipliers: float) -> Response:
-        plan, _ = grid.backward(program.weights(np.array(multipliers)))
+    def respond(weights: Array) -> Response:
+        plan, _ = grid.backward(weights)
         totals, masses = grid.forward(plan, exact=False)
         for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
         return Response(plan, for_both, program.outcome(totals))
 
-    cuts = minimise(
-        lambda multipliers: respond(*multipliers).outcome,
+    return relax(
+        respond,
+        program,
         program.first_multipliers if start is None else start,
-        _FAR if start is None else _NEAR,
-        program.least_multipliers,
-        lambda value: roughness * _TOLERANCE * max(abs(value), _LEAST_OBJECTIVE),
-        program.worst,
+        FAR if start is None else VERY_NEAR,
+        gap=roughness * _TOLERANCE,
+        cutoff=program.worst,
+        kept=_CACHED_STATES // grid.states,
     )
-    if cuts.value < program.worst:
-        return cuts, None
-    return cuts, Mixture(cuts, lambda multipliers: respond(*multipliers), program)
 
 
 def _search(
