@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from dcc._checks import Array
 from dcc._model.plausibility import unit_hint
 from dcc._solver.grid_problem import GridProblem
 from dcc._view import Model
@@ -61,34 +62,44 @@ def water(grid: GridProblem) -> Infeasible:
     )
 
 
+def _digits(asked: float, largest: float) -> int:
+    """Enough decimals to tell two safeties apart."""
+    return max(4, math.ceil(-math.log10(max(asked - largest, 1e-9))) + 1)
+
+
+def out_of_reach(asked: float, largest: float, policies: str, risks: dict[str, Array]) -> str:
+    """The most safety found, and where the rest is lost. `risks` are by bound, then by stage."""
+    digits, total = _digits(asked, largest), sum(risk.sum() for risk in risks.values())
+    # Rounded down, so that the figure can be typed back in.
+    shown = math.floor(largest * 10**digits) / 10**digits
+    places = []
+    for name, risk in risks.items():
+        if risk.sum() > 0.02 * total:
+            worst = np.argsort(-risk.round(9), kind="stable")[:3]
+            stages = [str(t + 1) for t in sorted(worst) if risk[t] >= risk.max() / 4]
+            listed = f"stage{'s' * (len(stages) > 1)} {', '.join(stages)}"
+            places.append(f"{name} {risk.sum():.2g}, most in {listed}")
+    return (
+        f"safety {asked:.12g} is out of reach: the most found for {policies} is "
+        f"{shown:.{digits}f}. The risk left is {'; '.join(places) or 'too small to place'}. "
+        "Lower safety, or widen the bounds or the release limits there"
+    )
+
+
 def safety(model: Model, safest: Evaluation, policies: str, free: float = 0.0) -> Infeasible:
     """More safety is asked than `safest` has; `free` is the most with no water requirement."""
     largest = safest.probability
-    digits = max(4, math.ceil(-math.log10(max(model.safety - largest, 1e-9))) + 1)
-    # Rounded down, so that the figure can be typed back in.
-    shown = math.floor(largest * 10**digits) / 10**digits
     risks = np.array([safest.flood_risk, safest.shortage_risk])
-    places = []
     low = "dead storage" if model.problem.reservoir.dead is None else "shortage"
-    for name, risk in zip(("flood (upper bound)", f"{low} (lower bound)"), risks, strict=True):
-        stages = [
-            t for t in np.argsort(-risk.round(9), kind="stable")[:3] if risk[t] >= risk.max() / 4
-        ]
-        if risk.sum() > 0.02 * risks.sum():
-            listed = ", ".join(str(t + 1) for t in sorted(stages))
-            places.append(
-                f"{name} {risk.sum():.2g}, most in stage{'s' * (len(stages) > 1)} {listed}"
-            )
-    message = (
-        f"safety {model.safety:.12g} is out of reach: the most found for {policies} is "
-        f"{shown:.{digits}f}. The risk left is {'; '.join(places)}. "
-        "Lower safety, or widen the bounds or the release limits there"
-    )
+    named = zip(("flood (upper bound)", f"{low} (lower bound)"), risks, strict=True)
+    message = out_of_reach(model.safety, largest, policies, dict(named))
     if model.physical and safest.flood_risk.sum() > risks.sum() / 2:
         message += ". If a spill is no failure, give the top as capacity, and upper=inf"
     if free >= model.safety:
         cause = "the floor on the final level" if model.physical else "cycling"
-        message += f". Without {cause}, {free:.{digits}f} would be within reach. "
+        message += (
+            f". Without {cause}, {free:.{_digits(model.safety, largest)}f} would be within reach. "
+        )
         message += "Lowering final helps too" if model.physical else _PHYSICAL
     return infeasible(model, message, largest)
 

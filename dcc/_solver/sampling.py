@@ -1,8 +1,9 @@
-"""Seeded simulations of a policy, batch after batch, for the check in ``verify.py``."""
+"""Seeded simulations of a policy, batch after batch, until they give a clear verdict."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,6 +22,32 @@ _BATCH, _MOST_BATCHES = 2**13, 48
 _LONG_RUN, _MOST_LONG_RUNS = 2**16, 16
 # We take the long run to have begun after this many years.
 _MEMORY = 300
+# So many batches give a standard error.
+_LEAST_BATCHES = 8
+# An error is itself an estimate, so only under this share of the promise is it plainly small.
+COMFORTABLE = 0.8
+
+
+def estimates(batches: Iterable[Array]) -> Iterator[tuple[Array, Array]]:
+    """After each batch, the means of the figures so far and their standard errors."""
+    runs = []
+    for run in batches:
+        runs.append(run)
+        if len(runs) >= _LEAST_BATCHES:
+            yield np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1) / math.sqrt(len(runs))
+
+
+def is_clear(off: Array, noise: Array) -> bool:
+    """Whether to stop, given the errors and their standard errors as shares of the promise."""
+    clearly_off = (off - 4 * noise > 0.5) & (off + 2 * noise > 1)
+    return bool((off + 2 * noise < COMFORTABLE).all() or clearly_off.any())
+
+
+def quasi_random_noise(rows: int, paths: int, count: int) -> Iterator[Array]:
+    """`count` batches of standard normal noise, each by (row, path)."""
+    sobol = qmc.Sobol(rows, seed=0)
+    for _ in range(count):
+        yield ndtri(np.clip(sobol.random(paths).T, 1e-12, 1 - 1e-12)).copy()
 
 
 def batches(model: Model, policy: Policy, progress: Progress) -> Iterator[Array]:
@@ -36,9 +63,7 @@ def batches(model: Model, policy: Policy, progress: Progress) -> Iterator[Array]
             paths.run_in_turn(_MEMORY)
             yield _figures(model, paths, slice(_MEMORY, None))
     else:
-        sobol = qmc.Sobol(model.stages, seed=0)
-        for _ in range(_MOST_BATCHES):
-            noise = ndtri(np.clip(sobol.random(_BATCH).T, 1e-12, 1 - 1e-12)).copy()
+        for noise in quasi_random_noise(model.stages, _BATCH, _MOST_BATCHES):
             paths = Paths(model, ask, chain.from_noise(noise), None, progress)
             paths.run_side_by_side()
             yield _figures(model, paths, slice(None))

@@ -17,18 +17,14 @@ from dcc._solver.evaluate import evaluate_policy
 from dcc._solver.nodes import inflow_widths
 from dcc._solver.program import Program
 from dcc._solver.resolution import Resolution
-from dcc._solver.sampling import batches
+from dcc._solver.sampling import COMFORTABLE, batches, estimates, is_clear
 from dcc._view import Model
 from dcc.errors import GridWarning
 
 # The promise, for safety and for relative profit alike, and for the gap to the bound.
 _AGREEMENT, _GAP = 0.002, 0.001
-# An error is itself an estimate, so over this share of the promise we refine if we can.
-_COMFORTABLE = 0.8
 # Cells to an inflow's width. The errors fall with its square, and at 12 are far under the promise.
 _WELL_RESOLVED, _PLAINLY_FINE = 5, 12
-# So many batches give a standard error.
-_LEAST_BATCHES = 8
 # Each takes several times the work of the one before.
 _MOST_REFINEMENTS = 4
 
@@ -59,8 +55,8 @@ def until_true(
         result, truth, error = _judge(result, progress, safest)
         wide = refine is not None and gap > _GAP
         # A gap that did not shrink on a finer grid will not shrink on the next either.
-        worth_refining = error > _COMFORTABLE or (wide and gap < 0.75 * last_gap)
-        last_gap = gap if wide and error <= _COMFORTABLE else last_gap
+        worth_refining = error > COMFORTABLE or (wide and gap < 0.75 * last_gap)
+        last_gap = gap if wide and error <= COMFORTABLE else last_gap
         finer = refine(resolution) if worth_refining and refine and remaining else None
         if finer is None:
             break
@@ -101,17 +97,11 @@ def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:
     if resolved >= _WELL_RESOLVED and (verdict := by_finer_grid(result, 3)).error < 0.5:
         return verdict
 
-    runs = []
-    for run in batches(model, result.policy, progress):
-        runs.append(run)
-        if len(runs) < _LEAST_BATCHES:
-            continue
-        means = np.mean(runs, axis=0)
-        noise = np.std(runs, axis=0, ddof=1)[:2] / math.sqrt(len(runs)) / promise
+    for means, errors in estimates(batches(model, result.policy, progress)):
+        noise = errors[:2] / promise
         judged = result if safest else _with_spare_safety(result, means, noise[0])
         off = np.abs(means[:2] - _figures(judged)) / promise
-        clearly_off = (off - 4 * noise > 0.5) & (off + 2 * noise > 1)
-        if (off + 2 * noise < _COMFORTABLE).all() or clearly_off.any():
+        if is_clear(off, noise):
             return _Verdict(judged, means[:2], (off + 2 * noise).max())
     if (off - 3 * noise > 0.5).any():
         return _Verdict(judged, means[:2], (off + 2 * noise).max())

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import qmc
 
+from dcc._checks import Array
 from dcc._progress import Progress
+from dcc._solver import explain
+from dcc._solver.sampling import estimates, is_clear, quasi_random_noise
 from dcc.cascade.grid import program_of
 from dcc.cascade.river import NAMES, River
 from dcc.cascade.simulation import Simulation, simulate
@@ -22,16 +22,15 @@ _AGREEMENT = 0.003
 # A cost under this share of the profit is well inside the promised gap.
 _NO_COST = 3e-4
 # Batches are added until the verdict is clear. Consecutive years cannot be quasi-random.
-_BATCH, _LONG_RUN, _LEAST_BATCHES, _MOST_BATCHES = 2**12, 2**15, 6, 64
+_BATCH, _LONG_RUN, _MOST_BATCHES = 2**12, 2**15, 64
 
 
 def _runs(river: River, solution: Solution) -> Iterator[Simulation]:
-    sobol = qmc.Sobol(2 * river.stages, seed=0)
-    for batch in range(_MOST_BATCHES):
-        if river.repeat:
-            yield simulate(river.cascade, solution.policy, _LONG_RUN, seed=batch, carry=True)
-        else:
-            noise = ndtri(sobol.random(_BATCH).T.clip(1e-12, 1 - 1e-12))
+    if river.repeat:
+        for seed in range(_MOST_BATCHES):
+            yield simulate(river.cascade, solution.policy, _LONG_RUN, seed, carry=True)
+    else:
+        for noise in quasi_random_noise(2 * river.stages, _BATCH, _MOST_BATCHES):
             above = river.upstream.inflows.from_noise(noise[::2].copy())
             local = river.local_paths(above, noise[1::2])
             yield simulate(river.cascade, solution.policy, inflows=above.T, local=local.T)
@@ -50,21 +49,20 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
     profit = max(abs(solution.profit), 0.02 * program_of(river, safest=False).unit)
     allowed = _AGREEMENT * np.array([1, np.inf if safest else profit, *river.volumes])
     allowed = allowed[: len(reported)]
-    batches = []
-    for run in _runs(river, solution):
+
+    def figures(run: Simulation) -> Array:
         progress.tick()
         finals = [each.levels[:, -1].mean() for each in (run.upstream, run.downstream)]
-        batches.append([run.probability, run.profit, *finals][: len(reported)])
-        if len(batches) >= _LEAST_BATCHES:
-            found = np.mean(batches, axis=0)
-            error = np.std(batches, axis=0, ddof=1) / math.sqrt(len(batches)) / allowed
-            off = np.abs(found - reported) / allowed
-            spare = found[0] - river.cascade.safety
-            free = spare >= 0 and spare * solution.safety_price < _NO_COST * profit
-            replaced = free and not safest and off[0] > 0.5
-            off[0] *= not replaced
-            if (off + 3 * error < 1).all() or (off - 3 * error > 0.8).any():
-                break
+        return np.array([run.probability, run.profit, *finals])[: len(reported)]
+
+    for found, errors in estimates(map(figures, _runs(river, solution))):
+        off, error = np.abs(found - reported) / allowed, errors / allowed
+        spare = found[0] - river.cascade.safety
+        free = spare >= 0 and spare * solution.safety_price < _NO_COST * profit
+        replaced = free and not safest and off[0] > 0.5
+        off[0] *= not replaced
+        if is_clear(off, error):
+            break
     if replaced:
         solution = replace(solution, probability=float(found[0]))
     if (off + 2 * error < 1).all():
@@ -84,24 +82,10 @@ def out_of_reach(safest: Solution, fault: str | None) -> Infeasible:
     breaches = np.stack([run.upstream.breaches, run.downstream.breaches], axis=-1)
     broken = np.stack([breaches < 0, breaches > 0], axis=-1).reshape(len(breaches), -1)
     firsts = broken.argmax(axis=1)[broken.any(axis=1)]
-    risks = np.bincount(firsts, minlength=broken.shape[1]).reshape(-1, 2, 2) / len(broken)
-    places = []
-    for i, side in np.argwhere(risks.sum(axis=0) > 0.05 * risks.sum()):
-        risk = risks[:, i, side]
-        stages = [t + 1 for t in np.argsort(-risk, kind="stable")[:3] if risk[t] >= risk.max() / 4]
-        places.append(
-            f"{risk.sum():.2g} at the {NAMES[i]} reservoir's {('lower', 'upper')[side]} bound, "
-            f"most in stage{'s' * (len(stages) > 1)} {', '.join(map(str, sorted(stages)))}"
-        )
-    asked, largest = river.cascade.safety, safest.probability
-    digits = max(4, math.ceil(-math.log10(max(asked - largest, 1e-9))) + 1)
-    # Rounded down, so that the figure can be typed back in.
-    shown = math.floor(largest * 10**digits) / 10**digits
-    message = (
-        f"safety {asked:.12g} is out of reach: the most found for a rule is {shown:.{digits}f}. "
-        f"The risk left is {'; '.join(places) or 'too small to place'}. "
-        "Lower safety, or widen the bounds or the release limits there"
-    )
+    risks = np.bincount(firsts, minlength=broken.shape[1]).reshape(-1, 4) / len(broken)
+    bounds = [f"{name} reservoir's {side} bound" for name in NAMES for side in ("lower", "upper")]
+    named, largest = dict(zip(bounds, risks.T, strict=True)), safest.probability
+    message = explain.out_of_reach(river.cascade.safety, largest, "a rule", named)
     if fault:
         message += f". The grid is coarse for this cascade ({fault}), so try more cells too"
     return Infeasible(message, largest)

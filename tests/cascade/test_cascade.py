@@ -194,7 +194,7 @@ def test_infeasible_names_the_reservoir_the_bound_and_the_stages():
         replace(TOY, final=1), replace(TOY, min_release=[0, 0, 5.6], max_release=6, final=1)
     )
     with pytest.raises(
-        dcc.Infeasible, match=r"downstream reservoir's lower bound, most in stage 3"
+        dcc.Infeasible, match=r"downstream reservoir's lower bound [\d.]+, most in stage 3"
     ) as error:
         cascade.solve(river)
     most = cascade.max_safety(river)
