@@ -58,23 +58,18 @@ class Axis:
 
     def locate(self, points: Array) -> Stencil:
         """The stencil of `points`; beyond the nodes a function keeps its last value."""
-        points = np.minimum(np.maximum(points, self.nodes[0]), self.nodes[-1])
-        first = (self.middles if self.curved else self.nodes)[1:-1].searchsorted(points)
-        nodes = np.add.outer(np.arange(2 + self.curved), first)
-        weights, offset = np.empty(nodes.shape), points - self.nodes.take(nodes[1])
-        left = self.steps.take(first)
-        if self.curved:
-            right = self.steps.take(nodes[1])
-            share = offset / (left + right)
-            weights[0], weights[2] = (
-                share * (offset - right) / left,
-                share * (offset + left) / right,
-            )
-            weights[1] = 1 - weights[0] - weights[2]
-        else:
-            weights[0] = -offset / left
-            weights[1] = 1 - weights[0]
-        return Stencil(nodes, weights)
+        position = np.interp(points, self.nodes, np.arange(len(self)))
+        if not self.curved:
+            first = np.minimum(position.astype(np.intp), len(self) - 2)
+            share = position - first
+            return Stencil(np.array([first, first + 1]), np.array([1 - share, share]))
+        middle = np.rint(position).astype(np.intp).clip(1, len(self) - 2)
+        offset = points.clip(self.nodes[0], self.nodes[-1]) - self.nodes.take(middle)
+        left, right = self.steps.take(middle - 1), self.steps.take(middle)
+        share = offset / (left + right)
+        before, after = share * (offset - right) / left, share * (offset + left) / right
+        weights = np.array([before, 1 - before - after, after])
+        return Stencil(np.array([middle - 1, middle, middle + 1]), weights)
 
     def margin(self, values: Array) -> Array:
         """By how much the function may exceed its interpolant near each node.
@@ -86,7 +81,9 @@ class Axis:
         if self.curved:
             excess = np.abs(np.diff(bend)) / 4
         else:
-            excess = np.maximum(-np.minimum(bend[..., :-1], bend[..., 1:]), 0)
+            # Where the lines through the two neighbouring intervals meet.
+            left, right = (np.maximum(-each, 1e-300) for each in (bend[..., :-1], bend[..., 1:]))
+            excess = 2 / (1 / left + 1 / right)
         excess = excess * self.steps[1:-1] ** 2
         ends = excess[..., :1], excess[..., -1:]
         padded = np.concatenate([ends[0], ends[0], excess, ends[1], ends[1]], axis=-1)

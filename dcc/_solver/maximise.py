@@ -20,6 +20,8 @@ from dcc._solver.axis import Axis, Index, ranges
 
 # Pairs of a state and a peak that are compared at a time, which limits the memory.
 _BATCH = 1_000_000
+# Up to this many peaks to a state, comparing them all is cheaper than sorting them out.
+_FEW_PEAKS = 4
 # Far under the dead storage a deeper target changes nothing. This keeps dW/du finite there.
 _LEAST_RISE = 1e-7
 
@@ -94,7 +96,7 @@ class Maximiser:
         ends = gain.take([start, stop - 1], mode="clip") + tie
         left, right = slopes[:, :-1], slopes[:, 1:]
         falls = (left > ends.min(axis=0)) & (right <= ends.max(axis=0)) & (left > right)
-        row, before = np.nonzero(falls)
+        row, before = np.divmod(np.flatnonzero(falls), falls.shape[1])
 
         # It is a peak for those whose gain lies between the slopes on its two sides.
         descending = gain[0] > gain[-1]
@@ -112,17 +114,36 @@ class Maximiser:
             self._drop_ripples(continuation, gain, window, peaks, first, last)
         last = np.maximum(last, first)
 
-        batches = int((last - first).sum() // _BATCH) + 1
-        for batch in range(batches):
-            part = slice(batch, None, batches)
-            counts = last[part] - first[part]
-            level = ranges(first[part], counts)
-            states = (row[part] * len(gain)).repeat(counts) + level
-            flat = peaks[part].repeat(counts)
+        for peak, level in self._pairs(peaks, first, last, window, (len(slopes), len(gain))):
+            states = row.take(peak) * len(gain) + level
+            flat = peaks.take(peak)
             targets, values = self._at_peaks(continuation, slopes, flat, gain.take(level))
             low, high = (end.take(level if end.ndim == 1 else states) for end in window)
             values[(targets < low) | (targets > high)] = -np.inf
             yield _Offers(states, targets, values)
+
+    def _pairs(
+        self, peaks: Index, first: Index, last: Index, window: Window, shape: tuple[int, int]
+    ) -> Iterator[tuple[Index, Index]]:
+        """Each peak's index with each level of its run, in batches. `shape` is (rows, levels).
+
+        Where windows are narrow, it is far less work to go through the peaks in each window.
+        """
+        rows, levels = shape
+        if (pairs := (last - first).sum()) > _FEW_PEAKS * rows * levels:
+            row_starts = len(self.axis) * np.arange(rows)[:, None]
+            low, high = (self.axis.nodes.searchsorted(end).reshape(-1, levels) for end in window)
+            # A parabola's vertex can lie in the window when its node does not.
+            start = peaks.searchsorted(row_starts + np.maximum(low - 1, 0)).ravel()
+            stop = peaks.searchsorted(row_starts + high, "right").ravel()
+            counts = np.maximum(stop - start, 0)
+            if counts.sum() < pairs:
+                for state, peak in _members(start, counts):
+                    level = state % levels
+                    in_run = (first.take(peak) <= level) & (level < last.take(peak))
+                    yield peak[in_run], level[in_run]
+                return
+        yield from _members(first, last - first)
 
     def _drop_ripples(
         self,
@@ -191,6 +212,14 @@ class Maximiser:
         bend = (rising - falling) / (right - left)
         vertex = np.minimum(left + rising / bend, right)
         return vertex, values + bend * (vertex - targets) ** 2 / 2
+
+
+def _members(starts: Index, counts: Index) -> Iterator[tuple[Index, Index]]:
+    """For ranges of whole numbers: each member's range, and the member, a batch at a time."""
+    batches = int(counts.sum() // _BATCH) + 1
+    for batch in range(batches):
+        owners = np.arange(batch, len(counts), batches)
+        yield owners.repeat(counts[owners]), ranges(starts[owners], counts[owners])
 
 
 def _range_argmax(values: Array, first: Index, last: Index) -> Index:

@@ -35,6 +35,33 @@ def test_peaks_find_what_a_full_scan_finds(kind, gain_slope):
         assert value[..., i] == pytest.approx(scanned, abs=2e-5 if kind == "curved" else 1e-12)
 
 
+@pytest.mark.parametrize("room", [0, 0.004, 0.05])
+@pytest.mark.parametrize("curved", [False, True])
+def test_narrow_windows_by_state_are_searched_in_full_with_little_work(curved, room):
+    rng = np.random.default_rng(0)
+    nodes, gain = np.linspace(0, 4, 401), np.linspace(-0.1, 0.1, 300)
+    continuation = 0.01 * np.sin(100 * nodes + rng.uniform(0, 6, (2, 3, 1)))
+    centres = rng.uniform(0.1, 3.9, (2, 3, len(gain)))
+    maximiser = Maximiser(Axis(nodes, curved))
+    value, _ = maximiser.best(continuation, gain, Window(centres - room, centres + room), tie=0)
+    assert maximiser.compared < 3 * centres.size
+
+    tried = [centres + offset for offset in np.linspace(-room, room, 101)]
+    tried += [np.clip(each.round(2), centres - room, centres + room) for each in tried]
+    scanned = np.max([maximiser.value(continuation, gain, each) for each in tried], axis=0)
+    # Neighbouring parabolas do not quite meet, and the scan finds those steps.
+    assert value == pytest.approx(scanned, abs=5e-4 if curved else 1e-12)
+
+
+@pytest.mark.parametrize("corner", np.linspace(4, 5, 6))
+def test_the_margin_covers_a_corner_between_nodes(corner):
+    axis, points = Axis(np.arange(10.0)), np.linspace(0, 9, 901)
+    values, exact = (np.minimum(x - corner, 3 * (corner - x)) for x in (axis.nodes, points))
+    hidden = (exact - axis.locate(points).read(values)).max()
+    assert axis.margin(values).max() == pytest.approx(hidden, abs=1e-12)
+    assert (axis.locate(points).read(values + axis.margin(values)) >= exact - 1e-12).all()
+
+
 @pytest.mark.parametrize("size", [1, 2, 3])
 @pytest.mark.parametrize("seed", range(10))
 def test_the_lowest_point_of_planes_is_that_of_linprog(seed, size):
