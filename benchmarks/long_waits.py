@@ -29,7 +29,7 @@ EARLIER = "bcf4dc0"
 _ROOT = Path(__file__).parents[1]
 _PATIENCE = 90
 # The slowest problem of `python -m benchmarks.stress --only problems`, and its safety there.
-_SLOWEST_SEED, _SLOWEST_SAFETY = 196, 0.8109
+_SLOWEST_SEED, _SLOWEST_SAFETY = 607, 0.8049
 
 
 def _weeks_at_folsom() -> dcc.Solution:
@@ -39,17 +39,23 @@ def _weeks_at_folsom() -> dcc.Solution:
     return dcc.solve(dcc.Problem(reservoir, dcc.Inflow(laws, links[1:]), 0.7, 1, "physical"))
 
 
-def _toy(stages: int, deviation: float, safety: float, cells: int | None) -> dcc.Solution:
+def _near_certain_weeks() -> dcc.Solution:
+    reservoir = dcc.Reservoir(0, 100, 50, 0.01, 1, max_release=10)
+    inflow = dcc.Inflow([stats.norm(4, 0.01)] * 52)
+    return dcc.solve(dcc.Problem(reservoir, inflow, 0, 1, "physical"))
+
+
+def _toy(stages: int) -> dcc.Solution:
     reservoir = dcc.Reservoir(1, 3, 2, 2, 1, max_release=3)
-    inflow = dcc.Inflow([stats.norm(1, deviation)] * stages)
-    return dcc.solve(dcc.Problem(reservoir, inflow, safety, 1, "physical"), cells)
+    inflow = dcc.Inflow([stats.norm(1, 0.3)] * stages)
+    return dcc.solve(dcc.Problem(reservoir, inflow, 0.5, 1, "physical"), cells=80)
 
 
 CASES: dict[str, Callable[[], dcc.Solution]] = {
     "52 weeks at Folsom": _weeks_at_folsom,
-    "26 stages, 80 cells": lambda: _toy(26, 0.3, 0.5, 80),
-    "260 stages, 80 cells": lambda: _toy(260, 0.3, 0.5, 80),
-    "52 near-certain weeks, safety 0": lambda: _toy(52, 0.001, 0, None),
+    "26 stages, 80 cells": lambda: _toy(26),
+    "260 stages, 80 cells": lambda: _toy(260),
+    "52 near-certain weeks, safety 0": _near_certain_weeks,
     "the slowest random problem": lambda: dcc.solve(
         replace(random_problem(_SLOWEST_SEED), safety=_SLOWEST_SAFETY)
     ),

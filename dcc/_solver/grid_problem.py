@@ -16,12 +16,14 @@ from dcc._checks import Array
 from dcc._solver.layout import Layout
 from dcc._solver.maximise import Window
 from dcc._solver.recover import Plan
-from dcc._solver.stage import MOST_EXACT_CELLS, Bellman, Flow
+from dcc._solver.stage import Bellman, Flow
 from dcc._view import Model
 from dcc.evaluation import Evaluation
 
 # Relative to the weights, a smaller difference in the worth of water is rounding.
 _TIE = 1e-10
+# Up to here the paper's program is measured under the law itself, with nothing interpolated.
+_MOST_EXACT_CELLS = 1000
 # Laying out a grid takes as long as this many passes over it.
 _PASSES_TO_LAY_OUT = 10
 
@@ -79,7 +81,7 @@ class GridProblem:
 
     def forward(self, plan: Plan, *, exact: bool = False) -> Measured:
         """Measure a plan. With `exact`, the paper's program is measured without interpolation."""
-        exact &= self.layout.precise and self.layout.resolution.cells <= MOST_EXACT_CELLS
+        exact &= self.layout.precise and self.layout.resolution.cells <= _MOST_EXACT_CELLS
         return self._measure(plan, np.ones((1, 1, 1)), exact)
 
     def respond(self, weights: Array, windows: Sequence[Window]) -> Plan:

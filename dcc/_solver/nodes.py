@@ -80,8 +80,10 @@ def target_axis(
     steps = np.unique(np.concatenate([tails, past, ends, even]))
     nodes = origin + step * steps[(steps >= ends[0]) & (steps <= ends[-1])]
 
-    if not resolved:
-        near_bounds = (plant.thresholds[:, None] - _fine_inflows(marginal, deviation, step)).ravel()
+    if not (resolved and marginal.smooth):
+        # Where the end of a bounded law meets a bound, the continuation value has a corner.
+        inflows = marginal.support if resolved else _fine_inflows(marginal, deviation, step)
+        near_bounds = (plant.thresholds[:, None] - inflows).ravel()
         nodes = np.unique(np.append(nodes, np.clip(near_bounds, nodes[0], nodes[-1])))
         nodes = nodes[np.append(True, np.diff(nodes) > 1e-3 * marginal.finest)]
     return Axis(nodes, curved)

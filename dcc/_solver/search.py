@@ -28,6 +28,8 @@ from dcc.evaluation import Evaluation
 # Relative gaps. The paper's figures are compared to five digits. Elsewhere the grid's own error is
 # about 1e-4, and a gap nearing the promised 1e-3 is worth more work.
 _PRECISE_GAP, _GAP, _WIDE_GAP = 1e-6, 5e-5, 4e-4
+# A coarse grid is off by more than this in any case.
+_ROUGH_GAP = 1e-3
 # From here on a pass takes a tenth of a second or more, and the wide gap is good enough.
 _MANY_STATES = 400_000
 # Responses are kept for the mixture, up to about 64 MB of them.
@@ -49,6 +51,10 @@ class Found(NamedTuple):
     figures: Evaluation
     objective: float
     multipliers: Array
+
+
+def _better(one: Found | None, other: Found | None) -> Found | None:
+    return max(filter(None, (one, other)), key=lambda found: found.objective, default=None)
 
 
 @dataclass
@@ -79,9 +85,8 @@ class Search:
         self.best: Found | None = None
         self.bound, self._steps_before = np.inf, progress.steps
         self._deadline = np.inf
-        # The safest plan met on the way that happened to be feasible.
-        self._spare: Plan | None = None
-        self._spare_objective = -np.inf
+        # Taken only if primal recovery fails: a plan that happened to be feasible, or a blend.
+        self._spare: Found | None = None
         if start is None:
             self._root = _Node(grid.windows, program.first_multipliers, FAR)
         else:
@@ -89,13 +94,12 @@ class Search:
 
     def estimate(self) -> Array | None:
         """Rough multipliers alone, or None if the problem looks infeasible."""
-        return self._root.multipliers if self._relax(self._root, share_of_gap=1) else None
+        return self._root.multipliers if self._relax(self._root, _ROUGH_GAP) else None
 
     def run(self, fallback: Plan | None = None, seconds: float = np.inf) -> None:
         """Search; `fallback` is a plan known to be feasible.
 
-        Once it has a feasible plan, the search starts no new node after so many of the grid's
-        `seconds`.
+        Once it has some plan, the search starts no new node after so many of the grid's `seconds`.
         """
         self._deadline = self._grid.seconds + seconds
         leaves, waiting = [self._root], [self._root]
@@ -108,11 +112,11 @@ class Search:
                 leaves = [leaf for leaf in leaves if leaf is not node] + children
                 waiting += children
         self.bound = max(leaf.bound for leaf in leaves)
-        if self._program.safest and self.best is None:
-            # Primal recovery has failed. That must not be taken for a lack of water.
-            fallback = self._spare
         if fallback:
-            self._offer(fallback, self._grid.forward(fallback, exact=True), self._root.multipliers)
+            measured = self._grid.forward(fallback, exact=True)
+            self.best = _better(self.best, self._found(fallback, measured, self._root.multipliers))
+        if self._spare and not self.best:
+            self.best = self._spare._replace(multipliers=self._root.multipliers)
 
     def _explore(self, node: _Node, dive: bool) -> list[_Node]:
         """Solve a node, and return its children if a gap stays."""
@@ -146,15 +150,20 @@ class Search:
             return None
         windows = self._grid.layout.held_to_nodes(mixture.blend, node.windows)
         held = self._relax(_Node(windows, node.multipliers, VERY_NEAR)) if windows else None
-        if windows and held:
-            self._recover(held, windows, parent.multipliers)
-        elif not windows or self.best is None:
-            # If nothing makes up for the move to the nodes, the blend is the only hope.
-            self._recover(mixture, node.windows, parent.multipliers)
+        if not windows:
+            self.best = _better(self.best, self._recover(mixture, node.windows, parent))
+        elif held:
+            self.best = _better(self.best, self._recover(held, windows, parent))
+        elif not self.best:
+            # Nothing makes up for the move to the nodes. The blend may rely on a coin toss.
+            self._spare = _better(self._spare, self._recover(mixture, node.windows, parent))
         return mixture
 
-    def _relax(self, node: _Node, share_of_gap: float = 0.1) -> Mixture | None:
-        """Minimise the node's dual function; None if nothing in it can beat the best plan."""
+    def _relax(self, node: _Node, gap: float | None = None) -> Mixture | None:
+        """Minimise the node's dual function; None if nothing in it can beat the best plan.
+
+        The relative `gap` to its minimum is a tenth of the one we aim at, unless given.
+        """
         grid, program = self._grid, self._program
 
         def respond(weights: Array) -> Response:
@@ -162,8 +171,8 @@ class Search:
             plan = grid.respond(weights, node.windows)
             measured = grid.forward(plan)
             outcome = program.outcome(measured.totals)
-            if program.safest and program.met(outcome) and outcome[0] > self._spare_objective:
-                self._spare, self._spare_objective = plan, outcome[0]
+            if self.best is None and program.met(outcome):
+                self._spare = _better(self._spare, self._found(plan, measured, node.multipliers))
             return Response(plan, measured.masses, outcome)
 
         cuts, mixture = relax(
@@ -171,14 +180,14 @@ class Search:
             program,
             node.multipliers,
             node.radius,
-            gap=share_of_gap * self._aim,
+            gap=gap or self._aim / 10,
             cutoff=program.worst if self.best is None else self.best.objective,
             kept=_CACHED_STATES // grid.states,
         )
         node.multipliers, node.value = cuts.multipliers, cuts.value
         return mixture
 
-    def _recover(self, mixture: Mixture, windows: Sequence[Window], multipliers: Array) -> None:
+    def _recover(self, mixture: Mixture, windows: Sequence[Window], node: _Node) -> Found | None:
         last: tuple[Plan, Measured] | None = None
 
         def measure(plan: Plan) -> Measured:
@@ -192,13 +201,11 @@ class Search:
             lambda plan: self._grid.admit(plan, windows),
             lambda plan: self._program.outcome(measure(plan).totals),
         )
-        if plan:
-            self._offer(plan, measure(plan), multipliers)
+        return self._found(plan, measure(plan), node.multipliers) if plan else None
 
-    def _offer(self, plan: Plan, measured: Measured, multipliers: Array) -> None:
+    def _found(self, plan: Plan, measured: Measured, multipliers: Array) -> Found:
         objective = float(self._program.outcome(measured.totals)[0])
-        if self.best is None or objective > self.best.objective:
-            self.best = Found(plan, measured.figures, objective, multipliers)
+        return Found(plan, measured.figures, objective, multipliers)
 
     def _bound_of(self, node: _Node) -> float:
         """The node's dual value, raised by what interpolation or policy iteration may hide."""
@@ -209,9 +216,11 @@ class Search:
 
     def _branch(self, node: _Node, mixture: Mixture, losses: list[Array]) -> list[_Node]:
         """Cut the window of the state where the blend loses most."""
-        t = int(np.argmax([loss.max() for loss in losses]))
-        if losses[t].max() <= 0:
+        worst = np.array([loss.max() for loss in losses])
+        if worst.max() <= 0:
             return []
+        # Every path goes through the first stage, so a cut there settles many later states too.
+        t = 0 if worst[0] > worst.max() / 4 else int(worst.argmax())
         # From the third stage on, the paper's tree can split a state by the path that led to it.
         tightens = node.tightens and (t < 2 or not self._grid.layout.precise)
         state, children = int(losses[t].argmax()), []
@@ -239,7 +248,7 @@ class Search:
         self._solve(_Node(windows, node.multipliers, VERY_NEAR), node)
 
     def _out_of_time(self) -> bool:
-        return self.best is not None and self._grid.seconds > self._deadline
+        return bool(self.best or self._spare) and self._grid.seconds > self._deadline
 
     def _has_done_enough(self, value: float, explored: int) -> bool:
         if self._out_of_time():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from dcc._view import Model
 # A grid with more states than this starts from the multipliers of a coarser one.
 _WARM_START_STATES = 40_000
 # Past this time, as `GridProblem.seconds` counts it, a solve neither branches nor refines.
-_SECONDS = 16
+_SECONDS = 20
 # The search for the largest safety gets less, since a solve may have to make it too.
 _SECONDS_FOR_SAFEST = 8
 # A search that does not branch needs about this many passes, backward and forward together.
@@ -50,7 +50,8 @@ class Solver:
         self._safest_plan: dict[Resolution, Plan] = {}
 
     def most_profitable(self) -> Result:
-        solve_from = partial(until_true, self._most_profitable_on, progress=self._progress)
+        attempt = cache(self._most_profitable_on)
+        solve_from = partial(until_true, attempt, progress=self._progress)
         with suppress(_OutOfReach):
             return solve_from(self._resolution, self._refine)
         # The verdict is that of `max_safety`, on its grid, so that the two always agree.
@@ -114,9 +115,7 @@ class Solver:
         model, grid = self._model, self._grid(resolution)
         passes = _USUAL_PASSES_IF_REPEATING if model.repeat else _USUAL_PASSES
         seconds_a_work = grid.seconds * min(passes / grid.passes, 1) / work(model, resolution)
-        # An unresolved inflow needs cells, not classes.
-        keep_classes = self._keep_classes or grid.layout.unresolved
-        return refine(model, resolution, keep_classes, self._seconds_left / seconds_a_work)
+        return refine(model, resolution, self._keep_classes, self._seconds_left / seconds_a_work)
 
     def _result(self, resolution: Resolution, found: Found) -> Result:
         layout = self._grid(resolution).layout

@@ -26,9 +26,6 @@ from dcc._solver.delivery import Delivery
 from dcc._solver.maximise import Window
 from dcc._solver.transition import Transition
 
-# Up to here the paper's program takes its probabilities from the law itself, not interpolated.
-MOST_EXACT_CELLS = 1000
-
 
 class Flow(NamedTuple):
     """What a stage did to the probability that entered it.
@@ -45,17 +42,23 @@ class Flow(NamedTuple):
 
 
 class Stage:
-    """The passage from `levels`, through the targets on `axis`, to `cells`."""
+    """The passage from `levels`, through the targets on `axis`, to `cells`.
+
+    If `exact`, the chances come from the law itself, and not from a table of it.
+    """
 
     def __init__(
-        self, plant: Plant, levels: Array, axis: Axis, classes: InflowClasses, cells: Cells
+        self,
+        plant: Plant,
+        levels: Array,
+        axis: Axis,
+        classes: InflowClasses,
+        cells: Cells,
+        exact: bool = False,
     ) -> None:
         self.plant, self.levels, self.axis = plant, levels, axis
         self.classes, self.cells = classes, cells
         self.delivery = Delivery(plant, levels, axis, classes)
-        exact = (
-            not plant.physical and classes.count == 1 and len(cells.edges) <= MOST_EXACT_CELLS + 1
-        )
 
         # The cells' edges and the bounds cut the planned level into intervals. Each leads to one
         # cell, and lies under, within or over the bounds.
@@ -80,7 +83,7 @@ class Stage:
         """The same stage with a node at each of `targets`, so that nothing is interpolated."""
         nodes = np.unique(targets)
         nodes = np.append(nodes, nodes[-1] + abs(nodes[-1]) + self.classes.marginal.spread)
-        return Stage(self.plant, self.levels, Axis(nodes), self.classes, self.cells)
+        return Stage(self.plant, self.levels, Axis(nodes), self.classes, self.cells, exact=True)
 
     def bellman(self, next_values: Array, layers: int, gain: Array) -> Bellman:
         """The Bellman equation for the first `layers` layers, given the next states' values."""

@@ -99,12 +99,17 @@ def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:
 
     for means, errors in estimates(batches(model, result.policy, progress)):
         noise = errors[:2] / promise
-        judged = result if safest else _with_spare_safety(result, means, noise[0])
+        spare = not safest and _has_spare_safety(result, means[0], noise[0])
+        is_off = abs(means[0] - result.probability) / _AGREEMENT > 1 / 4 + 2 * noise[0]
+        judged = _with_simulated_safety(result, means) if spare and is_off else result
         off = np.abs(means[:2] - _figures(judged)) / promise
         if is_clear(off, noise):
             return _Verdict(judged, means[:2], (off + 2 * noise).max())
     if (off - 3 * noise > 0.5).any():
         return _Verdict(judged, means[:2], (off + 2 * noise).max())
+    if spare and 2 * noise[0] < 1:
+        # The simulation has measured this safety well enough, so only the profit is in doubt.
+        judged, promise[0] = _with_simulated_safety(result, means), np.inf
     # Rare paths carry much of the profit, or the error is near the limit: a finer grid decides.
     return by_finer_grid(judged, 2 if result.cells > 1000 else None)
 
@@ -113,21 +118,18 @@ def _figures(result: Result) -> Array:
     return np.array([result.probability, result.profit])
 
 
-def _with_spare_safety(result: Result, means: Array, noise: float) -> Result:
-    """The result with the simulated safety and risks, if that safety is off but does no harm.
+def _has_spare_safety(result: Result, simulated: float, noise: float) -> bool:
+    """Whether the safety is more than was asked, and the difference would buy little profit.
 
-    It does none if it is at least what was asked, and what it has to spare would buy little profit.
     A finer grid would then serve only to measure it.
     """
-    spare, uncertainty = means[0] - result.problem.safety, 2 * noise * _AGREEMENT
-    is_off = abs(means[0] - result.probability) > _AGREEMENT / 4 + uncertainty
-    is_enough = spare > uncertainty or not result.problem.safety
-    if result.safety_price is None:
-        is_cheap = not result.problem.safety
-    else:
-        is_cheap = result.safety_price * spare <= _GAP / 2 * abs(result.profit)
-    if not (is_off and is_enough and is_cheap):
-        return result
+    asked, spare = result.problem.safety, simulated - result.problem.safety
+    if asked and (result.safety_price is None or spare <= 2 * noise * _AGREEMENT):
+        return False
+    return (result.safety_price or 0) * spare <= _GAP / 2 * abs(result.profit)
+
+
+def _with_simulated_safety(result: Result, means: Array) -> Result:
     floods, shortages = np.split(means[2:], 2)
     return replace(result, probability=float(means[0]), flood_risk=floods, shortage_risk=shortages)
 

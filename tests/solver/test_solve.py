@@ -190,13 +190,42 @@ def test_import_is_light():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_a_safety_that_nobody_asked_for_is_measured_and_not_refined_for():
-    problem = physical_case(12, law=stats.norm(1, 1e-3), safety=0)
+@pytest.mark.parametrize(
+    "problem",
+    [
+        physical_case(12, law=stats.norm(1, 1e-3), safety=0),
+        # Its safety is near a half, where a simulation is slowest to tell.
+        dcc.Problem(
+            dcc.Reservoir(0, 100, 50, 0.01, 1, max_release=10),
+            dcc.Inflow([stats.norm(4, 0.02)] * 52),
+            safety=0,
+            accounting="physical",
+        ),
+    ],
+)
+def test_a_safety_that_nobody_asked_for_is_measured_and_not_refined_for(problem):
     solution = dcc.solve(problem)
     run = dcc.simulate(problem, solution.policy, 400_000)
     assert solution.cells == choose(Model(problem), None, None).cells
     assert solution.probability == pytest.approx(run.probability, abs=2e-3)
     assert solution.profit == pytest.approx(run.profit, rel=2e-3)
+
+
+def test_a_dry_start_does_not_keep_the_inflow_classes_from_being_refined():
+    problem = replace(random_problem(731), safety=0.8475)
+    solution = dcc.solve(problem)
+    assert solution.inflow_cells > choose(Model(problem), None, None).inflow_cells
+    run = dcc.simulate(problem, solution.policy, 1_000_000)
+    assert solution.probability == pytest.approx(run.probability, abs=2e-3)
+
+
+def test_the_best_target_is_found_on_the_corner_of_a_bounded_law():
+    # The first stage pays most, and risks nothing up to a release of 1.55 + 0.51 - 1.
+    inflow = dcc.Inflow([stats.uniform(0.51, 0.93)] * 4)
+    problem = dcc.Problem(dcc.Reservoir(1, 3, 1.55, 0.1, 1), inflow, 0.5, [2, 1, 1.5, 1])
+    solution = dcc.solve(problem, cells=160)
+    assert solution.policy.release(1, 1.55) == pytest.approx(1.06, abs=1e-9)
+    assert solution.gap < 1e-5
 
 
 def test_a_failed_recovery_is_not_taken_for_a_lack_of_water():
