@@ -9,6 +9,8 @@ CHECKS := lint unit notebooks slow
 $(CHECKS): export OMP_NUM_THREADS := 1
 $(CHECKS): export OPENBLAS_NUM_THREADS := 1
 unexport MPLBACKEND
+# The tests start Python many times, and it should not compile the package each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: book lab test $(CHECKS) refresh bench clean
 .NOTPARALLEL:
@@ -36,8 +38,9 @@ notebooks: $(INSTALLED)
 
 # The book with warnings as errors, its pages and the notebooks in a browser, and the installed
 # wheel, which runs every notebook at tests/other_parameters.yml.
+# The longest group comes first in the files' order, and tests in no group fill the end.
 slow: $(INSTALLED)
-	$(PYTEST) --dist loadfile -m slow tests
+	$(PYTEST) --dist loadgroup --no-loadscope-reorder -m slow tests
 
 refresh: $(INSTALLED)
 	$(BIN)/python -m dcc refresh

@@ -1,8 +1,10 @@
 """Open pages and notebooks in headless Chromium, and list what a reader would find wrong."""
 
 import contextlib
+import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -78,10 +80,19 @@ def chromium():
         browser.close()
 
 
+@functools.cache
+def _offline_window(browser):
+    """Pages open as tabs of one window, which halves their cost. An empty tab keeps it open."""
+    window = browser.new_context(offline=True)
+    window.new_page()
+    return window
+
+
 @contextlib.contextmanager
 def opened(browser, path, viewport=DESKTOP):
     """Yield the page, loaded offline, and a list that collects requests that lead nowhere."""
-    page = browser.new_page(viewport=viewport, offline=True)
+    page = _offline_window(browser).new_page()
+    page.set_viewport_size(viewport)
     faults = []
 
     def note(request):
@@ -110,28 +121,45 @@ def faults_of(browser, path):
 
 
 @contextlib.contextmanager
-def in_jupyterlab(browser, notebook):
-    """Yield a page that shows `notebook` in a JupyterLab of its own, with all cells typeset."""
-    with _lab_server(notebook.parent) as server:
+def jupyterlab(browser, folder):
+    """Yield a function that returns a page with one notebook in JupyterLab, all cells typeset.
+
+    The notebooks take turns in one page, since loading JupyterLab takes longer than showing one.
+    """
+    with _lab_server(folder) as server:
         page = browser.new_page(viewport=DESKTOP)
         page.set_default_timeout(120_000)
-        page.goto(f"{server['url']}doc/tree/{notebook.name}?token={server['token']}")
-        cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
-        outputs = [output for cell in cells for output in cell.get("outputs", [])]
-        texts = sum(cell["cell_type"] == "markdown" for cell in cells)
-        texts += sum("text/markdown" in output.get("data", {}) for output in outputs)
-        page.wait_for_function(_LAB_IS_STILL, arg=texts, polling=1000)
-        yield page
+        page.goto(f"{server['url']}doc?token={server['token']}")
+        page.wait_for_function("window.jupyterapp?.restored.then(() => true)")
+
+        def show(notebook):
+            text = notebook.read_text(encoding="utf-8")
+            assert not _TEX_DEFINITION.search(text), "a macro would reach the next notebook"
+            shutil.copy(notebook, folder)
+            cells = json.loads(text)["cells"]
+            outputs = [output for cell in cells for output in cell.get("outputs", [])]
+            texts = sum(cell["cell_type"] == "markdown" for cell in cells)
+            texts += sum("text/markdown" in output.get("data", {}) for output in outputs)
+            page.evaluate(_LAB_OPEN, notebook.name)
+            page.wait_for_function(_LAB_HAS_TEXTS, arg=texts, polling=100)
+            page.evaluate(_LAB_TYPESET)
+            return page
+
+        yield show
         page.close()
 
 
-# Every text is there, and MathJax has added nothing since the last two looks.
-_LAB_IS_STILL = """texts => {
-    const shown = document.querySelectorAll(".jp-Notebook .jp-RenderedMarkdown:not(:empty)").length;
-    const formulas = document.querySelectorAll(".jp-Notebook mjx-container").length;
-    window.looks = shown >= texts ? [formulas, ...(window.looks ?? [])] : [];
-    return looks.length > 2 && looks[0] === looks[2];
+_TEX_DEFINITION = re.compile(r"\\((re)?new(command|environment)|def|let|DeclareMathOperator)\b")
+_LAB_OPEN = """async path => {
+    window.panel?.dispose();
+    const kernelPreference = {shouldStart: false, canStart: false};
+    window.panel = await jupyterapp.commands.execute("docmanager:open", {path, kernelPreference});
+    await panel.revealed;
 }"""
+_LAB_HAS_TEXTS = """texts =>
+    document.querySelectorAll(".jp-Notebook .jp-RenderedMarkdown:not(:empty)").length >= texts"""
+# MathJax does its jobs in turn, so an empty one ends after all that were asked before it.
+_LAB_TYPESET = "panel.content.rendermime.latexTypesetter.typeset(document.createElement('div'))"
 
 
 @contextlib.contextmanager
@@ -148,6 +176,7 @@ def _lab_server(folder):
             "--allow-root",
             "--ip=127.0.0.1",
             "--port=0",
+            "--expose-app-in-browser",
             "--LabApp.news_url=None",
             "--LabApp.extension_manager=readonly",
             "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",

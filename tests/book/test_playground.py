@@ -5,14 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import OVERFLOW, PHONE, chromium, opened
+from browser import OVERFLOW, PHONE, opened
 from scipy import stats
 
 import dcc
-from dcc._command.book import build
-from dcc._command.notebooks import chapters, find_chapter
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("book")]
 
 ROOT = Path(__file__).parents[2]
 LAW = stats.norm(1, 0.3)
@@ -25,16 +23,8 @@ def case(initial=1.6, safety=0.9, rho=0.0):
 
 
 @pytest.fixture(scope="module")
-def playground(tmp_path_factory):
-    notebook = find_chapter("playground", chapters())
-    site = build({}, tmp_path_factory.mktemp("book"), only=notebook)
-    return site / "notebooks" / f"{notebook.name}.html"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
+def playground(book):
+    return book / "notebooks" / "00_playground.html"
 
 
 @pytest.fixture

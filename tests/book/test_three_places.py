@@ -7,7 +7,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from browser import LAB_FAULTS, chromium, faults_of, in_jupyterlab
+from browser import LAB_FAULTS, faults_of, jupyterlab
 from bs4 import BeautifulSoup
 from nbconvert import HTMLExporter
 from nbformat import v4
@@ -17,7 +17,7 @@ import dcc
 from dcc._command.notebooks import Chapter, chapters
 from dcc._command.report import report
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("three places")]
 
 ROOT = Path(__file__).parents[2]
 USERS_TEXT = (
@@ -88,9 +88,9 @@ def parsed(path):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
+def in_jupyterlab(browser, tmp_path_factory):
+    with jupyterlab(browser, tmp_path_factory.mktemp("lab")) as show:
+        yield show
 
 
 @pytest.fixture(scope="module")
@@ -171,13 +171,13 @@ def test_the_book_and_the_report_keep_a_users_text(site, notebook, browser, tmp_
     assert "Stochastic" in parsed(alone).find(id="reference-prekopa1995").text
 
 
-def test_jupyterlab_shows_every_form(notebook, browser):
-    with in_jupyterlab(browser, notebook) as lab:
-        assert lab.evaluate(LAB_FAULTS) == []
-        assert lab.locator("bdi").all_text_contents() == [USERS_TEXT] * 2
-        assert lab.locator("bdi :not(span)").count() == 0
-        assert lab.locator("blockquote mjx-container[display]").count() == 1
-        assert lab.get_by_role("img", name=ALT).count() == 1
+def test_jupyterlab_shows_every_form(notebook, in_jupyterlab):
+    lab = in_jupyterlab(notebook)
+    assert lab.evaluate(LAB_FAULTS) == []
+    assert lab.locator("bdi").all_text_contents() == [USERS_TEXT] * 2
+    assert lab.locator("bdi :not(span)").count() == 0
+    assert lab.locator("blockquote mjx-container[display]").count() == 1
+    assert lab.get_by_role("img", name=ALT).count() == 1
 
 
 @pytest.mark.filterwarnings("ignore:Your element with mimetype")  # what `keep` hides
@@ -191,30 +191,29 @@ def test_nbconvert_shows_every_form(notebook):
     assert page.find("img", alt=ALT)
 
 
-def test_the_check_of_jupyterlab_sees_raw_tex(browser, tmp_path):
+def test_the_check_of_jupyterlab_sees_raw_tex(in_jupyterlab, tmp_path):
     text = "{glue:text}`profit` here.\n\nAnd \\alpha there.\n\n$x^1^2$ and $\\nomacro$"
     nbformat.write(v4.new_notebook(cells=[v4.new_markdown_cell(text)]), tmp_path / "bad.ipynb")
-    with in_jupyterlab(browser, tmp_path / "bad.ipynb") as lab:
-        faults = "\n".join(lab.evaluate(LAB_FAULTS))
+    lab = in_jupyterlab(tmp_path / "bad.ipynb")
+    faults = "\n".join(lab.evaluate(LAB_FAULTS))
     for expected in ["{glue:text}", r"\alpha", "Double exponent", r"TeX error: \nomacro"]:
         assert expected in faults
 
 
-def test_a_chapter_run_by_papermill_says_its_new_profit_in_jupyterlab(browser, tmp_path):
+def test_a_chapter_run_by_papermill_says_its_new_profit_in_jupyterlab(in_jupyterlab, tmp_path):
     reservoir = dcc.Reservoir(lower=1, upper=3, initial=1.8, head_slope=2, head_offset=1)
     problem = dcc.Problem(reservoir, dcc.Inflow([stats.norm(1, 0.3)] * 2), safety=0.9)
     profit = f"{dcc.solve(problem, cells=160).profit:.3f}"
     stored = ROOT / "notebooks/07_two_stages.ipynb"
     log = run("papermill", stored, tmp_path / "out.ipynb", "-p", "initial", "1.8")
     assert "unknown parameter" not in log
-    with in_jupyterlab(browser, tmp_path / "out.ipynb") as lab:
-        assert lab.evaluate(LAB_FAULTS) == []
-        assert lab.locator(
-            ".jp-OutputArea .jp-RenderedMarkdown p", has_text=profit
-        ).first.is_visible()
+    lab = in_jupyterlab(tmp_path / "out.ipynb")
+    assert lab.evaluate(LAB_FAULTS) == []
+    assert lab.locator(".jp-OutputArea .jp-RenderedMarkdown p", has_text=profit).first.is_visible()
 
 
 @pytest.mark.parametrize("chapter", chapters(), ids=lambda chapter: chapter.name)
-def test_a_stored_chapter_has_no_raw_tex_in_jupyterlab(browser, chapter, tmp_path):
-    with in_jupyterlab(browser, Path(shutil.copy(chapter.path, tmp_path))) as lab:
-        assert lab.evaluate(LAB_FAULTS) == []
+def test_a_stored_chapter_has_no_raw_tex_in_jupyterlab(in_jupyterlab, chapter):
+    lab = in_jupyterlab(chapter.path)
+    assert lab.evaluate(LAB_FAULTS) == []
+    assert lab.locator(".jp-Cell").count() == len(nbformat.read(chapter.path, 4).cells)

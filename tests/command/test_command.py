@@ -122,6 +122,7 @@ def results(clone, tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("command")
 def test_a_second_refresh_changes_nothing(clone):
     before = contents(clone / "notebooks")
     assert b"image/png" in before["01_first.ipynb"]
@@ -130,6 +131,7 @@ def test_a_second_refresh_changes_nothing(clone):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("command")
 def test_the_report_is_rendered_and_keeps_text_as_text(results):
     assert (results / "rule.csv").read_text(encoding="utf-8") == AWKWARD
     report = results / "13_your_reservoir.html"
@@ -148,6 +150,7 @@ def test_the_report_is_rendered_and_keeps_text_as_text(results):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("command")
 def test_the_notebook_and_the_report_show_the_final_paths(results):
     cells = nbformat.read(results / "13_your_reservoir.ipynb", 4).cells
     assert f'output = "{results}"' in cells[2].source
@@ -157,6 +160,7 @@ def test_the_notebook_and_the_report_show_the_final_paths(results):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("command")
 def test_earlier_results_survive_a_second_run_and_a_failed_one(clone, results):
     before = contents(results)
     refused = dcc(clone, results, "run", "13", "--out", ".")
@@ -170,6 +174,7 @@ def test_earlier_results_survive_a_second_run_and_a_failed_one(clone, results):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("command")
 def test_a_book_at_other_parameters_updates_every_page(clone, tmp_path):
     committed = contents(clone / "notebooks")
     (tmp_path / "mine.yml").write_text("initial: 18e-1\n13:\n  output: mine")
