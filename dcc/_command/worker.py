@@ -16,6 +16,9 @@ import threading
 from pathlib import Path
 from typing import Any
 
+# jsonschema would spend two seconds on this optional parser of addresses, which we never use.
+sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]
+
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpecManager
