@@ -69,12 +69,13 @@ def plot_rule(
     _check_kind("solution", solution, Solution)
     problem, policy = solution.problem, solution.policy
     stage = _checks.count("stage (counted from 1)", stage, problem.stages)
-    levels = np.linspace(*_level_range(problem, stage), 801)
+    model = Model(problem)
+    levels = np.linspace(*_level_range(model, stage), 801)
     ax = _axes(ax)
     if isinstance(policy, Rule) and len(stages_of(policy)[stage - 1].inflow_edges):
         colours = plt.get_cmap("viridis_r")(np.linspace(0.12, 1, len(_INFLOW_PERCENTILES)))
         for percentile, colour in zip(_INFLOW_PERCENTILES, colours, strict=True):
-            inflow = _last_inflow(problem, stage, percentile)
+            inflow = _last_inflow(model, stage, percentile)
             releases = policy.release(stage, levels, inflow, violated)
             ax.plot(levels, releases, color=colour, label=f"{_brief(inflow)} ({percentile}%)")
         _legend_above(ax, title="last inflow (its percentile)", title_fontsize="small")
@@ -118,10 +119,11 @@ def plot_water_values(solution: Solution, *, ax: Axes | None = None) -> Axes:
     """
     _check_kind("solution", solution, Solution)
     problem, stages = solution.problem, range(1, solution.problem.stages + 1)
-    ranges = np.array([_level_range(problem, stage) for stage in stages])
+    model = Model(problem)
+    ranges = np.array([_level_range(model, stage) for stage in stages])
     edges = np.linspace(ranges.min(), ranges.max(), 201)
     levels = (edges[:-1] + edges[1:]) / 2
-    inflows = [_last_inflow(problem, stage, 50) for stage in stages]
+    inflows = [_last_inflow(model, stage, 50) for stage in stages]
     values = np.array([solution.water_value(t, levels, inflows[t - 1]) for t in stages])
     inside = (ranges[:, :1] <= levels) & (levels <= ranges[:, 1:])
     low, high = np.percentile(values[inside], [1, 99])
@@ -211,16 +213,16 @@ def _axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _level_range(problem: Problem, stage: int) -> tuple[float, float]:
+def _level_range(model: Model, stage: int) -> tuple[float, float]:
     """The levels at which `stage` can start: from the dead storage to the capacity."""
-    data, initial = Model(problem).by_stage, problem.reservoir.initial
-    if stage > 1 or problem.repeat:
+    data, initial = model.by_stage, model.initial
+    if stage > 1 or model.repeat:
         return data.dead[stage - 2], data.capacity[stage - 2]
     return min(data.dead[0], initial), max(data.capacity[0], initial)
 
 
-def _last_inflow(problem: Problem, stage: int, percentile: float) -> float:
-    return float(Model(problem).marginals[stage - 2].at_score(ndtri([percentile / 100]))[0])
+def _last_inflow(model: Model, stage: int, percentile: float) -> float:
+    return float(model.marginals[stage - 2].at_score(ndtri([percentile / 100]))[0])
 
 
 def _brief(value: float) -> str:
