@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 from dcc import _checks
 from dcc._progress import Progress
 from dcc._solver.evaluate import evaluate_policy
@@ -148,10 +146,9 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
     with Progress("evaluating") as progress:
         figures, trusted = evaluate_policy(Model(problem), policy, progress)
     if not trusted:
-        warnings.warn(
+        _checks.warn(
             "these figures change with the grid, since an inflow is narrower than a cell or the "
             "long run is very far off; use dcc.simulate for this policy",
             GridWarning,
-            stacklevel=2,
         )
     return figures

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -145,8 +144,7 @@ def fit_inflow(
     """
     _check_choice("step", step, tuple(_periods.SEASONS))
     _check_choice("law", law, tuple(FAMILIES))
-    if not isinstance(correlated, bool | np.bool_):
-        raise ValueError(f"correlated must be True or False, not {correlated!r}")
+    correlated = _checks.flag("correlated", correlated)
     if last_inflow is not None and not correlated:
         raise ValueError("last_inflow has no effect unless correlated is True; leave it out")
     conversion, first = units.conversion(unit, volume_unit), first_season(start, step)
@@ -159,7 +157,7 @@ def fit_inflow(
 
     seasons = tuple(((first or 1) - 1 + t) % cycle + 1 for t in range(stages))
     sample = Sample.of(periods, step, floor)
-    estimate = sample.estimate(seasons, law, bool(correlated), last_inflow)
+    estimate = sample.estimate(seasons, law, correlated, last_inflow)
     warn_of_inflated_means(sample, estimate.by_season)
     warn_of_missed_tails(sample, estimate.by_season)
     fitted = periods["volume"][periods["season"].isin(estimate.by_season)]

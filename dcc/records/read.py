@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 
 import pandas as pd
 
-from dcc._checks import count
+from dcc._checks import count, warn
 from dcc.records.date_format import DateFormat
 from dcc.records.errors import NoRecord, RecordError, listed, quoted
 from dcc.records.file import MAX_ROWS, Sheet, decode, is_workbook, read_bytes, read_sheets
@@ -142,7 +141,7 @@ def read_inflows(
         # A traceback through the reader's insides would only bury the message.
         raise ValueError(f"{file.name}: {error}") from None
     for doubt in doubts:
-        warnings.warn(f"{file.name}: {doubt}", stacklevel=2)
+        warn(f"{file.name}: {doubt}")
     return series
 
 
