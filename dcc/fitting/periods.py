@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dcc._checks import Array
+from dcc._checks import Array, warn
 from dcc.fitting.units import DAY, Unit
 from dcc.records.midnights import local_midnights
 
@@ -95,12 +94,11 @@ def _values_and_dates(record: Any) -> tuple[Array, pd.DatetimeIndex]:
 
 def _local_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     wall = dates.tz_localize(None)
-    if dates.tz and not wall.equals(dates.tz_convert(None)):
-        return dates
-    days, doubt = local_midnights(wall.to_numpy(), in_utc=dates.tz is not None)
+    offsets = (_seconds(wall) - _seconds(dates.tz_convert(None))).astype(int) if dates.tz else None
+    days, doubt = local_midnights(wall.to_numpy(), offsets)
     if doubt:
         way_out = "convert the record to its own zone with tz_convert, or index it by plain dates"
-        warnings.warn(f"the record's {doubt}. To settle it, {way_out}", stacklevel=4)
+        warn(f"the record's {doubt}. To settle it, {way_out}")
     return dates if days is None else pd.DatetimeIndex(days)
 
 
@@ -112,11 +110,10 @@ def _week_starts(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
         return dates
     at_end = by_pandas and on_sundays
     day, eve = (_WEEKDAYS[dates[0].day_of_week - back] for back in (0, 1))
-    warnings.warn(
+    warn(
         f"each date of the record is taken for the {'last' if at_end else 'first'} day of its "
         "week. If it is the last, as after resample('W'), say so with "
-        f"record.to_period('W-{day}'); if the first, with record.to_period('W-{eve}')",
-        stacklevel=4,
+        f"record.to_period('W-{day}'); if the first, with record.to_period('W-{eve}')"
     )
     return dates.tz_localize(None) - pd.Timedelta(days=6) if at_end else dates
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,7 +28,7 @@ def read_dates(
 ) -> Times:
     """Return the time of each cell. One that is not `needed` may be no date, and gives NaT.
 
-    Local midnights in UTC move to the day that they start, unless the dates are `as_written`.
+    Midnights of another zone move to the day that they start, unless the dates are `as_written`.
     """
     dates, clocks = zip(*map(split_clock, cells), strict=True)
     meanings = {date: spellings(date) for date in dict.fromkeys(dates)}
@@ -59,15 +58,16 @@ def read_dates(
             f"line {lines[0]}: the date {quoted(cells[0])} has no year; add it, or if that is in "
             f"the next column, {NAME_THE_FORMAT}"
         )
-    seconds, offsets = np.array(clocks, dtype=np.int64).T
-    if not (as_written or offsets.any()) and 0 < seconds.max() < 86_400:
-        in_utc = re.search(r"(Z|UTC|GMT|:\d\d ?[-+]00:?(00)?)$", cells[0]) is not None
+    seconds, offsets, has_zone = np.array(clocks, dtype=np.int64).T
+    if not as_written and 0 < seconds.max() < 86_400:
         known = ~np.isnat(days)
-        local, doubt = local_midnights((days + seconds.astype("m8[s]"))[known], in_utc=in_utc)
+        times = days + seconds.astype("timedelta64[s]")
+        local, doubt = local_midnights(times[known], offsets[known] if has_zone.any() else None)
         if local is not None:
             days[known], seconds = local, np.zeros_like(seconds)
         if doubt:
-            doubts.append(f"{doubt}. To read the dates as written, pass date_format= without %z")
+            way_out = "save plain dates, or pass date_format= without %z to read them as written"
+            doubts.append(f"{doubt}. To settle it, {way_out}")
     return _stamp(days, seconds, offsets)
 
 

@@ -21,6 +21,7 @@ class Clock(NamedTuple):
 
     seconds: int = 0
     offset: int = 0
+    has_zone: bool = False
 
 
 _CLOCK = re.compile(
@@ -30,7 +31,8 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _COMPACT_CLOCK = re.compile(
-    r"(?P<date>\d{8}|\d{4}-\d\d-\d\d(?=[T ]\d{4}|T))[T _/:-]?(?P<h>\d\d)(?P<m>\d\d)?(?P<s>\d\d)?Z?",
+    r"(?P<date>\d{8}|\d{4}-\d\d-\d\d(?=[T ]\d{4}|T))[T _/:-]?(?P<h>\d\d)(?P<m>\d\d)?(?P<s>\d\d)?"
+    r"(?P<zone>Z?)",
     re.ASCII,
 )
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d([ T]|$)")
@@ -48,7 +50,7 @@ def split_clock(cell: str) -> tuple[str, Clock]:
     if _ISO_START.match(cell) and (clock := _time_of_day(cell[11:])):
         return cell[:10], clock  # the usual spelling of long records, without the search
     if match := _COMPACT_CLOCK.fullmatch(cell):
-        date, hour, half, zone = match["date"], int(match["h"]), "", ""
+        date, hour, half, zone = match["date"], int(match["h"]), "", match["zone"]
     elif match := _CLOCK.search(cell := _DOTTED_CLOCK.sub(r"\1:\2", cell)):
         date, hour, half, zone = (
             cell[: match.start()],
@@ -64,7 +66,8 @@ def split_clock(cell: str) -> tuple[str, Clock]:
     seconds = 3600 * hour + 60 * minute + second
     if seconds > 86_400 or minute > 59 or second > 60:
         return cell, Clock()
-    return date, Clock(seconds, _offset(zone.upper()))
+    zone = zone.upper()
+    return date, Clock(seconds, _offset(zone), re.search(r"[-+]|(UTC|T|Z)$", zone) is not None)
 
 
 @lru_cache(maxsize=4096)

@@ -34,20 +34,36 @@ def in_utc(record, zone):
 )
 def test_local_midnights_in_utc(zone, freq):
     record = flows(freq)
-    with pytest.warns(UserWarning, match="local midnight written in UTC, so") as caught:
+    with pytest.warns(UserWarning, match="local midnight in another time zone, so") as caught:
         assert periods(in_utc(record, zone)).equals(periods(record))
     assert caught[0].filename == __file__
     assert periods(in_utc(record, zone).tz_convert(zone)).equals(periods(record))
 
 
+@pytest.mark.parametrize(
+    ("zone", "written_in", "freq"),
+    [
+        ("Etc/GMT-1", "Etc/GMT+5", "MS"),
+        ("Europe/Oslo", "America/New_York", "D"),
+        ("America/Denver", "Etc/GMT+7", "D"),
+        ("Asia/Tokyo", "America/Los_Angeles", "MS"),
+    ],
+)
+def test_local_midnights_in_a_third_zone(zone, written_in, freq):
+    record = flows(freq)
+    with pytest.warns(UserWarning, match="local midnight in another time zone, so"):
+        assert periods(record.tz_localize(zone).tz_convert(written_in)).equals(periods(record))
+
+
 def test_utc_midnights_that_have_lost_their_zone():
     record = flows("MS")
-    with pytest.warns(UserWarning, match="UTC"):
+    with pytest.warns(UserWarning, match="time zone"):
         assert periods(in_utc(record, "Europe/Oslo").tz_localize(None)).equals(periods(record))
 
 
-def test_a_daily_time_that_may_be_a_midnight_is_kept_with_a_warning():
-    record = in_utc(flows("D"), "Asia/Tokyo")
+@pytest.mark.parametrize("written_in", ["UTC", "Etc/GMT+5", "Asia/Kolkata"])
+def test_a_daily_time_that_may_be_a_midnight_is_kept_with_a_warning(written_in):
+    record = in_utc(flows("D"), "Asia/Tokyo").tz_convert(written_in)
     with pytest.warns(UserWarning, match="taken as written.*tz_convert"):
         assert periods(record).equals(periods(record.set_axis(record.index.date)))
 

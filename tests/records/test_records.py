@@ -161,7 +161,7 @@ def test_daily_layouts(read, layout):
         "%m/%d/%Y 12:00:00 AM",
         "%Y-%b-%d",
         "%Y%m%d.0",
-        "%FT23:00:00-08:00",
+        pytest.param("%FT23:00:00-08:00", marks=pytest.mark.filterwarnings("ignore:.*as written")),
         "%d%m%Y",
         "%Y年%m月%d日",
         "%d.%m.%Y 07.00",

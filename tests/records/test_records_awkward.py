@@ -78,13 +78,13 @@ def test_a_declared_code(read, note):
     check(read(f"{note}\n" + rows("{t:%Y%m%d}1200 {q}") + "200304031200 -777.0\n"))
 
 
-# Local midnights in UTC
+# Local midnights in another time zone
 
 
-def in_utc(zone, freq, spelling="%F %T+00:00", periods=400):
-    dates = pd.date_range("2001-01-01", periods=periods if freq == "D" else 24, freq=freq)
+def midnights(zone, freq, spelling="%F %T+00:00", written_in="UTC"):
+    dates = pd.date_range("2001-01-01", periods=400 if freq == "D" else 24, freq=freq)
     values = [n % 17 + 0.5 for n in range(len(dates))]
-    stamps = dates.tz_localize(zone).tz_convert("UTC")
+    stamps = dates.tz_localize(zone).tz_convert(written_in)
     return "time,flow\n" + rows("{t:" + spelling + "},{q}", stamps, values), dates, values
 
 
@@ -102,28 +102,74 @@ def in_utc(zone, freq, spelling="%F %T+00:00", periods=400):
     ],
 )
 def test_local_midnights_in_utc_start_the_next_day(read, zone, freq, spelling):
-    text, dates, values = in_utc(zone, freq, spelling)
-    with pytest.warns(UserWarning, match="local midnight written in UTC, so"):
+    text, dates, values = midnights(zone, freq, spelling)
+    with pytest.warns(UserWarning, match="local midnight in another time zone, so"):
         check(read(text), dates, values)
 
 
+@pytest.mark.parametrize(
+    ("zone", "written_in", "freq", "spelling"),
+    [
+        ("Etc/GMT-1", "Etc/GMT+5", "MS", "%F %R-05:00"),
+        ("Etc/GMT-1", "Etc/GMT+5", "YS", "%F %R EST"),
+        ("Europe/Oslo", "America/New_York", "D", "%FT%T%z"),
+        ("Europe/Oslo", "Etc/GMT-1", "D", "%FT%T%z"),  # its own standard time
+        ("America/Denver", "Etc/GMT+7", "D", "%FT%T%z"),
+        ("Asia/Tokyo", "America/Los_Angeles", "MS", "%FT%T%z"),
+        ("Australia/Sydney", "Europe/Oslo", "MS", "%F %R %Z"),
+        ("America/Santiago", "America/Halifax", "MS", "%FT%T%z"),  # 23:00, 00:00 and 01:00
+        ("Asia/Kolkata", "UTC", "MS", "%Y%m%dT%H%MZ"),
+    ],
+)
+def test_local_midnights_in_a_third_zone_start_the_next_day(read, zone, written_in, freq, spelling):
+    text, dates, values = midnights(zone, freq, spelling, written_in)
+    with pytest.warns(UserWarning, match="local midnight in another time zone, so"):
+        check(read(text), dates, values)
+
+
+@pytest.mark.parametrize(
+    ("zone", "written_in", "freq"),
+    [
+        ("Etc/GMT-1", "Etc/GMT+5", "D"),
+        ("Asia/Tokyo", "Etc/GMT+5", "D"),
+        ("Asia/Tokyo", "Etc/GMT+5", "MS"),  # 10:00 on the last day of each month
+        ("Europe/Oslo", "Europe/London", "D"),  # 23:00 all year
+        ("America/New_York", "America/Chicago", "MS"),
+        ("Pacific/Tarawa", "UTC", "MS"),  # noon
+    ],
+)
+def test_what_may_be_a_reading_at_a_set_time_is_kept_with_a_warning(read, zone, written_in, freq):
+    text, dates, values = midnights(zone, freq, "%FT%T%z", written_in)
+    with pytest.warns(UserWarning, match="zone, but is taken as written"):
+        check(read(text), dates.shift(-1), values)
+
+
+@pytest.mark.parametrize("written_in", ["Europe/Oslo", "Asia/Tokyo"])
+@pytest.mark.parametrize("freq", ["D", "MS"])
+def test_midnights_in_their_own_zone_or_further_east_are_on_their_day(read, written_in, freq):
+    text, dates, values = midnights("Europe/Oslo", freq, "%FT%T%z", written_in)
+    check(read(text), dates, values)
+
+
 def test_a_daily_time_that_may_be_a_midnight_is_kept_with_a_warning(read):
-    text, dates, values = in_utc("Asia/Tokyo", "D")
-    with pytest.warns(UserWarning, match="UTC, but is taken as written"):
+    text, dates, values = midnights("Asia/Tokyo", "D")
+    with pytest.warns(UserWarning, match="zone, but is taken as written"):
         check(read(text), dates - pd.Timedelta(days=1), values)
 
 
 def test_a_format_without_a_zone_takes_dates_as_written(read):
-    text, dates, values = in_utc("Europe/Oslo", "MS")
+    text, dates, values = midnights("Europe/Oslo", "MS")
     check(read(text, date_format="%Y-%m-%d %H:%M:%S+00:00"), dates.shift(-1), values)
 
 
 def test_midnights_west_of_greenwich_are_on_their_own_day(read):
-    text, dates, values = in_utc("America/Denver", "MS")
+    text, dates, values = midnights("America/Denver", "MS")
     check(read(text), dates, values)
 
 
-@pytest.mark.parametrize("clock", ["12:00Z", "23:59Z", "23:00", "23:00+01:00"])
+@pytest.mark.parametrize(
+    "clock", ["12:00Z", "23:59Z", "23:00", "23:00 Uhr", "12:00-05:00", "10:00Z", "07:00+01:00"]
+)
 def test_other_times_of_day_stay_on_their_day(read, clock):
     check(read(rows("{t:%F} " + clock + ",{q}")))
 
