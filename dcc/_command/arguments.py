@@ -57,6 +57,8 @@ def _dispatch(options: argparse.Namespace, pairs: list[tuple[str, str]]) -> None
     if options.command == "example":
         return _copy_example(options.folder)
     require("book", f"dcc {options.command}", *_BOOK_MODULES)
+    # As in worker.py, this spares jsonschema two seconds on a parser that we never use.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from dcc._command import actions
 
     if options.command == "refresh":
