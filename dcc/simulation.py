@@ -24,6 +24,8 @@ from dcc.problem import Problem
 __all__ = ["Simulation", "simulate"]
 
 _FEWER_PATHS = "simulate fewer paths at a time, with another seed each time"
+# Paths that fit in memory may leave no room for the figures computed from them.
+_needs_memory = _checks.enough_memory(_FEWER_PATHS)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,16 +55,19 @@ class Simulation:
     breaches: Array
 
     @property
+    @_needs_memory
     def floods(self) -> NDArray[np.bool_]:
         """Where the upper bound was broken."""
         return self.breaches > 0
 
     @property
+    @_needs_memory
     def shortages(self) -> NDArray[np.bool_]:
         """Where the lower bound was broken."""
         return self.breaches < 0
 
     @property
+    @_needs_memory
     def spills(self) -> Array:
         """The water lost over the capacity; always 0 under paper accounting."""
         plants = Model(self.problem).plants
@@ -70,6 +75,7 @@ class Simulation:
         return np.array([plant.step(*stage).spill for plant, *stage in stages]).T
 
     @property
+    @_needs_memory
     def profits_by_stage(self) -> Array:
         """What each stage of each path earned."""
         return np.array(list(self._stage_profits())).T
@@ -79,6 +85,7 @@ class Simulation:
         return (plant.pay(level, release) for plant, level, release in stages)
 
     @cached_property
+    @_needs_memory
     def profits(self) -> Array:
         """What each path earned."""
         return np.asarray(sum(self._stage_profits()))
@@ -89,12 +96,14 @@ class Simulation:
         return float(self.profits.mean())
 
     @property
+    @_needs_memory
     def profit_error(self) -> float:
         """The standard error of `profit`, if the paths are independent; NaN for one path."""
         paths = len(self.profits)
         return float(self.profits.std(ddof=1) / math.sqrt(paths)) if paths > 1 else math.nan
 
     @cached_property
+    @_needs_memory
     def _safe_paths(self) -> int:
         return len(self.breaches) - int(self.breaches.any(axis=1).sum())
 
@@ -111,11 +120,13 @@ class Simulation:
         return float(low), float(high)
 
     @property
+    @_needs_memory
     def stage_reliability(self) -> Array:
         """By stage, the share of paths within that stage's bounds."""
         return np.asarray((self.breaches == 0).mean(axis=0))
 
     @property
+    @_needs_memory
     def resilience(self) -> float:
         """The share of failed stages after which the next stage is within bounds; NaN if none."""
         failed = self.breaches != 0
@@ -123,6 +134,7 @@ class Simulation:
         return float(1 - following.mean()) if following.size else math.nan
 
     @property
+    @_needs_memory
     def vulnerability(self) -> float:
         """The mean volume by which a failed stage breaks its bound; 0 if none fails."""
         return float(np.abs(self.breaches).sum() / max(np.count_nonzero(self.breaches), 1))

@@ -142,3 +142,15 @@ def test_a_release_past_the_turbine_is_flagged():
     with pytest.warns(UserWarning, match="outside the reservoir's limits"):
         run = dcc.simulate(physical_case(2), Constant(4), inflows=[[4, 4]])
     assert run.releases.tolist() == [[4, 4]]
+
+
+@pytest.mark.parametrize(
+    "figure",
+    [name for name in vars(dcc.Simulation) if name[0] != "_" and name != "interval"],
+)
+def test_a_figure_too_large_for_memory_names_the_way_out(figure):
+    # Views of one number take no memory, but no machine holds what is computed from them.
+    paths = np.broadcast_to(1.0, (10**17, 2))
+    arrays = dict.fromkeys(["inflows", "levels", "releases", "breaches"], paths)
+    with pytest.raises(MemoryError, match="simulate fewer paths"):
+        getattr(dcc.Simulation(problem=paper_case(), **arrays), figure)
