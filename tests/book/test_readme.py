@@ -18,7 +18,7 @@ HEADLINES = [
     "a firm supply in {c14_safety:.0%} of years",
     "| our rule, in the long run | {c14_safety:.0%} | {c14_profit:.0f} |",
     "curve, in the long run | {c14_curve_safety:.0%} | about {c14_curve_profit:.0f} |",
-    "record of {c14_record_years} years | {c14_replay_kept} | {c14_replay_profit:.0f} |",
+    "on the record | {c14_replay_kept} of {c14_record_years} | {c14_replay_profit:.0f} |",
     "| the recorded operation | – | {c14_record_profit:.0f} |",
     "promises {c14_one_year_promised:.0%} too, and keeps {c14_one_year_safety:.0%} when",
 ]
