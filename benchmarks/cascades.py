@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import time
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -13,15 +11,11 @@ from scipy import stats
 
 import dcc
 from benchmarks import measure
-from benchmarks.stress import BROKEN, CONFIRMED, INFEASIBLE, WARNED, Outcome
+from benchmarks.stress import CASCADE, simulated_errors
 from dcc import cascade
 
 if TYPE_CHECKING:
     from benchmarks.rows import Row
-
-# What dcc.cascade promises of its default grid: the gap, and agreement with a simulation.
-_GAP, _AGREEMENT = 0.002, 0.003
-_PATHS, _MOST_BATCHES = 100_000, 16
 
 
 def _law(family: str, mean: float, deviation: float) -> Any:
@@ -92,7 +86,7 @@ def _random_reservoir(
 
 
 def random_cascade(seed: int) -> cascade.Cascade:
-    """A short cascade in any unit of volume. Its safety is left for `trial` to set."""
+    """A short cascade in any unit of volume. Its safety is left for the stress script to set."""
     rng = np.random.default_rng([3, seed])
     stages, repeat = int(rng.choice([1, 2, 2, 3, 3, 4, 6])), bool(rng.random() < 0.15)
     season = 10 ** rng.uniform(-3, 6) * rng.uniform(0.7, 1.3, stages)
@@ -121,52 +115,6 @@ def random_cascade(seed: int) -> cascade.Cascade:
     )
 
 
-def _simulated_errors(solution: cascade.Solution, seed: int) -> tuple[float, float, bool]:
-    """The errors in safety and relative profit, and whether both may be within the promise.
-
-    Paths are added until that is clear. The promise counts as broken if an error passes it by two
-    standard errors.
-    """
-    rng, runs, river = np.random.default_rng([1, seed]), [], solution.river
-    for count in range(1, _MOST_BATCHES + 1):
-        run = cascade.simulate(river, solution.policy, _PATHS, rng, carry=river.repeat)
-        chance, size = run.probability, abs(solution.profit) or 1.0
-        errors = chance - solution.probability, (run.profit - solution.profit) / size
-        runs.append((*errors, np.sqrt(chance * (1 - chance) / _PATHS), run.profit_error / size))
-        mean = np.mean(runs, axis=0)
-        off, noise = np.abs(mean[:2]), mean[2:] / np.sqrt(count)
-        if (off + noise < _AGREEMENT).all() or (off - 4 * noise > _AGREEMENT).any():
-            break
-    return mean[0], mean[1], bool((off - 2 * noise < _AGREEMENT).all())
-
-
-def trial(seed: int) -> Outcome:
-    """Solve `random_cascade(seed)` on the default grid, and check the promise by simulation."""
-    river, rng = random_cascade(seed), np.random.default_rng([2, seed])
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("error")
-        warnings.simplefilter("always", dcc.GridWarning)
-        try:
-            most = cascade.max_safety(river)
-        except dcc.Infeasible as error:
-            return Outcome(INFEASIBLE, str(error))
-        share = rng.choice(
-            [rng.uniform(0.8, 1), rng.uniform(0, 1), 0.999, 0], p=[0.7, 0.2, 0.05, 0.05]
-        )
-        river = replace(river, safety=share * most)
-        caught.clear()
-        started = time.process_time()
-        solution = cascade.solve(river)
-        seconds = time.process_time() - started
-    safety, profit, agrees = _simulated_errors(solution, seed)
-    detail = (
-        f"{river}, {solution.cells} x {solution.inflow_cells} cells, gap {solution.gap:.1e}, "
-        f"safety off by {safety:+.4f}, profit by {profit:+.2%}, {seconds:.1f} s"
-    )
-    kept = agrees and solution.probability >= river.safety - 1e-8 and solution.gap < _GAP
-    return Outcome(WARNED if caught else CONFIRMED if kept else BROKEN, detail, seconds)
-
-
 def speed_rows(runs: int) -> Iterator[Row]:
     """The reference case, a correlated year, and how time grows with the stages and the cells."""
     # Imported late, so that the stress script does not need the peers.
@@ -182,7 +130,7 @@ def speed_rows(runs: int) -> Iterator[Row]:
         f"Two toys in series, default grid ({toys.cells} a side)",
         f"{seconds:.1f} s",
         f"profit {toys.profit:.2f} against 86.6, bound {toys.bound:.2f}",
-        abs(toys.profit / 86.6 - 1) < 0.004 and toys.gap < _GAP,
+        abs(toys.profit / 86.6 - 1) < 0.004 and toys.gap < CASCADE.gap,
     )
     seconds, year = measure.best_of(1, lambda: cascade.solve(correlated_year()))
     megabytes = measure.process_megabytes(correlated_year, solve=cascade.solve)
@@ -190,7 +138,7 @@ def speed_rows(runs: int) -> Iterator[Row]:
         f"A cascade's correlated year, default grid ({year.cells} a side by {year.inflow_cells})",
         f"{seconds:.0f} s and {megabytes:.0f} MB",
         f"profit {year.profit:.2f}, bound {year.bound:.2f}",
-        year.gap < _GAP and _simulated_errors(year, 0)[2],
+        year.gap < CASCADE.gap and simulated_errors(CASCADE, year.river, year, 0)[2],
     )
     base = timed(two_toys, 32)
     for case, larger in (
@@ -203,5 +151,5 @@ def speed_rows(runs: int) -> Iterator[Row]:
             f"{larger.seconds / base.seconds:.1f} times ({larger.seconds:.1f} s against "
             f"{base.seconds:.1f} s)",
             f"gaps {larger.result.gap:.2%} and {base.result.gap:.2%}",
-            max(larger.result.gap, base.result.gap) < _GAP,
+            max(larger.result.gap, base.result.gap) < CASCADE.gap,
         )

@@ -18,12 +18,14 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import dcc
 from benchmarks.random_problems import random_plant, random_problem
+from dcc import cascade
 
 CONFIRMED, INFEASIBLE, WARNED, BROKEN, CRASHED = (
     "solved and confirmed",
@@ -32,7 +34,7 @@ CONFIRMED, INFEASIBLE, WARNED, BROKEN, CRASHED = (
     "broke a promise in silence",
     "crashed",
 )
-_PATHS, _MOST_BATCHES, _BLOCKS = 250_000, 16, 50
+_MOST_BATCHES, _BLOCKS = 16, 50
 
 
 class Outcome(NamedTuple):
@@ -41,64 +43,82 @@ class Outcome(NamedTuple):
     seconds: float = 0.0
 
 
-def _standard_errors(run: dcc.Simulation) -> tuple[float, float]:
-    """Of safety and profit. Consecutive years depend on each other, so they count in blocks."""
-    if not run.problem.repeat:
-        return float(np.sqrt(run.probability * (1 - run.probability) / _PATHS)), run.profit_error
-    years = np.array([~run.breaches.any(axis=1), run.profits])
-    safety, profit = years.reshape(2, _BLOCKS, -1).mean(axis=2).std(axis=1, ddof=1)
-    return safety / np.sqrt(_BLOCKS), profit / np.sqrt(_BLOCKS)
+class Promise(NamedTuple):
+    """What the solver in `module` promises of its default grid, and how that is put to the test.
+
+    `paths` are simulated at a time. `chances` are those of asking for a high share of the largest
+    safety, for any share, for nearly all of it, and for none.
+    """
+
+    module: str
+    gap: float
+    agreement: float
+    paths: int
+    chances: tuple[float, ...]
 
 
-def _simulated_errors(solution: dcc.Solution, seed: int) -> tuple[float, float, bool]:
-    """The errors in safety and relative profit, and whether both may be within 0.002.
+ONE_RESERVOIR = Promise("dcc", 0.001, 0.002, 250_000, (0.6, 0.25, 0.1, 0.05))
+CASCADE = Promise("dcc.cascade", 0.002, 0.003, 100_000, (0.7, 0.2, 0.05, 0.05))
+
+
+def _figures(run: dcc.Simulation | cascade.Simulation) -> tuple[np.ndarray, float]:
+    """The safety and the profit of each path, and the size of the gains and losses."""
+    each = [run] if isinstance(run, dcc.Simulation) else [run.upstream, run.downstream]
+    safe = ~np.hstack([reservoir.breaches for reservoir in each]).any(axis=1)
+    size = sum(np.abs(reservoir.profits_by_stage).sum(axis=1).mean() for reservoir in each)
+    return np.array([safe, run.profits]), size or 1.0
+
+
+def simulated_errors(
+    promise: Promise, problem: Any, solution: Any, seed: int
+) -> tuple[float, float, bool]:
+    """The errors in safety and relative profit, and whether both may be within the promise.
 
     Paths are added until that is clear, or their limit is reached. The promise counts as broken if
-    an error passes 0.002 by two standard errors.
+    an error passes it by two standard errors.
     """
-    rng, runs = np.random.default_rng([1, seed]), []
+    solver, rng, runs = import_module(promise.module), np.random.default_rng([1, seed]), []
     for count in range(1, _MOST_BATCHES + 1):
-        run = dcc.simulate(
-            solution.problem, solution.policy, _PATHS, rng, carry=solution.problem.repeat
-        )
+        run = solver.simulate(problem, solution.policy, promise.paths, rng, carry=problem.repeat)
+        figures, size = _figures(run)
+        if problem.repeat:
+            # Consecutive years depend on each other, so they count in blocks.
+            figures = figures.reshape(2, _BLOCKS, -1).mean(axis=2)
+        errors = figures.mean(axis=1) - [solution.probability, solution.profit]
+        standard_errors = figures.std(axis=1, ddof=1) / np.sqrt(figures.shape[1])
         # Gains and losses may cancel, so errors are measured against their size.
-        size = np.abs(run.profits_by_stage).sum(axis=1).mean() or 1.0
-        chance = run.probability
-        errors = chance - solution.probability, (run.profit - solution.profit) / size
-        safety_error, profit_error = _standard_errors(run)
-        runs.append((*errors, safety_error, profit_error / size))
-        mean = np.mean(runs, axis=0)
-        off, noise = np.abs(mean[:2]), mean[2:] / np.sqrt(count)
-        if (off + noise < 0.002).all() or (off - 4 * noise > 0.002).any():
+        runs.append(np.array([errors, standard_errors]) / [1, size])
+        mean, noise = np.mean(runs, axis=0)
+        off, noise = np.abs(mean), noise / np.sqrt(count)
+        if (off + noise < promise.agreement).all() or (off - 4 * noise > promise.agreement).any():
             break
-    return mean[0], mean[1], bool((off - 2 * noise < 0.002).all())
+    return mean[0], mean[1], bool((off - 2 * noise < promise.agreement).all())
 
 
-def _one_reservoir(generator: Callable[[int], dcc.Problem], seed: int) -> Outcome:
-    problem = generator(seed)
+def trial(promise: Promise, generator: Callable[[int], Any], seed: int) -> Outcome:
+    """Solve ``generator(seed)`` at a random share of its largest safety, and check the promise."""
+    solver, problem = import_module(promise.module), generator(seed)
     rng = np.random.default_rng([2, seed])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("error")
         warnings.simplefilter("always", dcc.GridWarning)
         try:
-            most = dcc.max_safety(problem)
+            most = solver.max_safety(problem)
         except dcc.Infeasible as error:
             return Outcome(INFEASIBLE, str(error))
-        share = rng.choice(
-            [rng.uniform(0.8, 1), rng.uniform(0, 1), 0.999, 0], p=[0.6, 0.25, 0.1, 0.05]
-        )
+        share = rng.choice([rng.uniform(0.8, 1), rng.uniform(0, 1), 0.999, 0], p=promise.chances)
         problem = replace(problem, safety=share * most)
         caught.clear()
         started = time.process_time()
-        solution = dcc.solve(problem)
+        solution = solver.solve(problem)
         seconds = time.process_time() - started
-    safety, profit, agrees = _simulated_errors(solution, seed)
+    safety, profit, agrees = simulated_errors(promise, problem, solution, seed)
     detail = (
-        f"{problem.inflow}, {problem.accounting}, p {problem.safety:.4f}, "
+        f"{problem.inflow}, {getattr(problem, 'accounting', 'cascade')}, p {problem.safety:.4f}, "
         f"{solution.cells} x {solution.inflow_cells} cells, gap {solution.gap:.1e}, "
         f"safety off by {safety:+.4f}, profit by {profit:+.2%}, {seconds:.1f} s"
     )
-    kept = agrees and solution.probability >= problem.safety - 1e-8 and (solution.gap or 0) < 1e-3
+    kept = agrees and solution.probability >= problem.safety - 1e-8 and solution.gap < promise.gap
     return Outcome(WARNED if caught else CONFIRMED if kept else BROKEN, detail, seconds)
 
 
@@ -131,9 +151,9 @@ def main() -> int:
     from benchmarks import cascades
 
     kinds: dict[str, tuple[Callable[[int], Outcome], int]] = {
-        "problems": (partial(_one_reservoir, random_problem), 1000),
-        "plants": (partial(_one_reservoir, random_plant), 120),
-        "cascades": (cascades.trial, 100),
+        "problems": (partial(trial, ONE_RESERVOIR, random_problem), 1000),
+        "plants": (partial(trial, ONE_RESERVOIR, random_plant), 120),
+        "cascades": (partial(trial, CASCADE, cascades.random_cascade), 100),
     }
     parser = argparse.ArgumentParser(description="Solve random problems and check them.")
     parser.add_argument("--only", nargs="+", choices=kinds, default=list(kinds))
@@ -144,9 +164,9 @@ def main() -> int:
     os.environ["DCC_PROGRESS"] = "0"
     failed = 0
     for kind in options.only:
-        trial, count = kinds[kind]
+        attempt, count = kinds[kind]
         seeds = range(options.first, options.first + (options.count or count))
-        failed += _count(kind, trial, seeds, options.workers)
+        failed += _count(kind, attempt, seeds, options.workers)
     return int(failed > 0)
 
 
