@@ -15,11 +15,13 @@ import numpy as np
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver.classes import InflowClasses
-from dcc._solver.program import SLACK, Program
+from dcc._solver.program import Program
 from dcc._solver.recover import Plan
 from dcc._solver.repeating import solve_linear
+from dcc._solver.resolution import Resolution
 from dcc.cascade.lattice import Lattice
 from dcc.cascade.maximise import Maximiser, polished, worth
+from dcc.cascade.resolution import cells_by_reservoir
 from dcc.cascade.river import River
 from dcc.cascade.rule import Rule, RuleStage
 from dcc.cascade.stage import Stage, target_ranges
@@ -34,40 +36,30 @@ _SPREAD, _MOST_ITERATIONS = 1e-4, 12
 _DISCOUNT = 1 - 1e-6
 
 
-class Resolution(NamedTuple):
-    cells: int
-    inflow_cells: int
-
-
 class Measured(NamedTuple):
     totals: Array
     masses: list[Array]
 
 
 def program_of(river: River, *, safest: bool) -> Program:
-    """The objective and the constraints, scaled."""
-    pays = np.array(
-        [
-            [p.blocks[0].factor * p.unit_pay(np.array([p.dead, p.capacity])) for p in model.plants]
-            for model in river.models
-        ]
-    ).reshape(2, -1)
-    floors = np.array([model.water_target for model in river.models])
-    volumes = river.volumes + np.abs(floors - river.initial)
-    unit = float(np.abs(pays).max(axis=1) @ volumes) or 1.0
+    """The programs of both reservoirs, joined: one objective, one safety and both floors."""
+    up, down = (Program.of(model, safest=safest) for model in river.models)
+    # A reservoir that earns nothing has a unit that means nothing.
+    earns = [any(p.unit_pay(p.thresholds).any() for p in model.plants) for model in river.models]
+    unit = 1.0 if safest else float(np.dot(earns, [up.unit, down.unit])) or 1.0
+    scales = np.append(up.scales, down.scales[1:])
     # Water starts at the mean pay of the turbines that it has yet to pass.
-    water = np.maximum(pays.mean(axis=1)[::-1].cumsum()[::-1], 0) * volumes / unit
-    single = Program.of(river.upstream, safest=safest)
-    stored = sum(model.spans.max() for model in river.models)
-    constraints = slice(1 if river.repeat else 3)
+    above, below = (each.weights(each.first_multipliers)[2:] for each in (up, down))
+    water = np.append(above + below, below) * scales[1:] / unit
     return Program(
         safest=safest,
-        unit=1.0 if safest else unit,
-        scales=np.append(1, volumes)[constraints],
-        required=np.append(single.required[0], floors + 2 * SLACK * volumes)[constraints],
-        equality=np.zeros(3, dtype=bool)[constraints],
-        first_multipliers=np.append(single.first_multipliers[0], water * (not safest))[constraints],
-        worst=-1e-3 if safest or pays.min() >= 0 else -2 * (1 + stored / volumes[0]),
+        unit=unit,
+        scales=scales,
+        required=np.append(up.required, down.required[1:]),
+        equality=np.append(up.equality, down.equality[1:]),
+        first_multipliers=np.append(up.first_multipliers[0], water),
+        # Sharpened weights can take an objective of 0 a little under that.
+        worst=up.worst + down.worst - 1e-3,
     )
 
 
@@ -194,7 +186,8 @@ def _spacing(river: River, cells: int) -> tuple[Array, Array]:
     ranges = [target_ranges(river, t, _limits(river, t)) for t in range(river.stages)]
     widest = np.ptp(ranges, axis=-1).max(axis=0)
     # A reservoir that is small against the flow through it gets fewer cells.
-    return origins, spans / np.ceil(cells * np.minimum(_MOST_TARGETS * spans / widest, 1))
+    most = cells * _MOST_TARGETS * spans / widest
+    return origins, spans / np.ceil(np.minimum(cells_by_reservoir(river, cells), most))
 
 
 def _levels(river: River, t: int, origins: Array, steps: Array) -> list[Array]:

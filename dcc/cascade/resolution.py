@@ -7,11 +7,14 @@ import math
 import numpy as np
 
 from dcc import _checks
-from dcc.cascade.grid import Resolution
+from dcc._checks import Array
+from dcc._solver.resolution import Resolution
 from dcc.cascade.river import River
 
-# The first grid has about two cells to an inflow's narrowest feature, within these limits.
-_LEAST_CELLS, _MOST_FIRST_CELLS = 24, 40
+# The first grid has about two cells to a typical inflow's narrowest feature, within these limits.
+_LEAST_CELLS, _MOST_USUAL_CELLS = 24, 40
+# For a dry stage it may have more, up to so many cells and so much work.
+_MOST_FIRST_CELLS, _MOST_FIRST_WORK = 96, 15_000_000
 # Work is stages times classes times the cube of the cells. A pass of this much takes a few seconds.
 _MOST_WORK = 30_000_000
 # A grid at these limits takes about 3 GB.
@@ -26,12 +29,10 @@ def to_try(river: River, cells: int | None, inflow_cells: int | None) -> list[Re
     # The better the last inflow foretells the next, the more finely it must be known.
     link = np.sqrt(np.mean(river.upstream.links**2))
     classes = fixed or min(4 + math.ceil(12 * link / np.sqrt(1 - link**2)), 24)
-    first = Resolution(
-        _first_cells(river) if cells is None else _checks.count("cells", cells, _MAX_CELLS, 2),
-        classes,
-    )
-    while cells is None and first.cells > _LEAST_CELLS and _states(river, first) > _MAX_STATES:
-        first = Resolution(first.cells - 4, classes)
+    if cells is None:
+        first = _first_grid(river, classes)
+    else:
+        first = Resolution(_checks.count("cells", cells, _MAX_CELLS, 2), classes)
     if _states(river, first) > _MAX_STATES:
         raise ValueError(
             f"{river.stages:,} stages of {first.cells} cells a side and {classes} inflow cells "
@@ -39,15 +40,10 @@ def to_try(river: River, cells: int | None, inflow_cells: int | None) -> list[Re
             "cells or inflow_cells, or use longer stages"
         )
     finer = [
-        Resolution(round(factor * first.cells), fixed or round(factor * classes))
+        Resolution(min(round(factor * first.cells), _MAX_CELLS), fixed or round(factor * classes))
         for factor in (() if cells else (1.5, 2))
     ]
-    return [first] + [
-        each
-        for each in finer
-        if river.stages * each.inflow_cells * each.cells**3 <= _MOST_WORK
-        and _states(river, each) <= _MAX_STATES
-    ]
+    return [first] + [each for each in dict.fromkeys(finer) if _fits(river, each, _MOST_WORK)]
 
 
 def coarser(resolution: Resolution) -> Resolution | None:
@@ -56,11 +52,43 @@ def coarser(resolution: Resolution) -> Resolution | None:
     return Resolution(cells // 2, min(classes, max(classes // 2, 3))) if cells >= 20 else None
 
 
-def _first_cells(river: River) -> int:
+def cells_by_reservoir(river: River, cells: int) -> Array:
+    """The reservoir that wants most gets `cells`. The other gets what it wants, or its share."""
+    wanted = _cells_wanted(river)
+    return np.maximum(np.ceil(cells * wanted / wanted.max()), np.minimum(cells, wanted))
+
+
+def _cells_wanted(river: River) -> Array:
+    """For each reservoir. One with a bound wants a cell to the narrowest inflow of any stage.
+
+    On fewer cells the sharpened weights overshoot next to the bound, and the maximum takes that for
+    safety. A stage that no grid could resolve is passed over.
+    """
     inflows = zip(river.models, (river.upstream.marginals, river.local), strict=True)
-    widths = [np.median(model.spans / [each.finest for each in laws]) for model, laws in inflows]
-    return int(np.clip(4 * round(max(widths) / 2 + 0.01), _LEAST_CELLS, _MOST_FIRST_CELLS))
+    widths = np.array([model.spans / [each.finest for each in laws] for model, laws in inflows])
+    usual = 4 * round(np.median(widths, axis=1).max() / 2 + 0.01)
+    usual = np.clip(usual, _LEAST_CELLS, _MOST_USUAL_CELLS)
+    for_driest = 4 * np.ceil(widths.max(axis=1, where=widths <= _MAX_CELLS, initial=0) / 4)
+    bounded = [np.isfinite([m.by_stage.lower, m.by_stage.upper]).any() for m in river.models]
+    return np.where(bounded, np.clip(for_driest, usual, _MOST_FIRST_CELLS), _LEAST_CELLS)
+
+
+def _first_grid(river: River, classes: int) -> Resolution:
+    cells = int(_cells_wanted(river).max())
+    while cells > _LEAST_CELLS:
+        most_work = _MOST_FIRST_WORK if cells > _MOST_USUAL_CELLS else math.inf
+        if _fits(river, Resolution(cells, classes), most_work):
+            break
+        cells -= 4
+    return Resolution(cells, classes)
+
+
+def _fits(river: River, resolution: Resolution, most_work: float) -> bool:
+    cells = cells_by_reservoir(river, resolution.cells)
+    work = river.stages * resolution.inflow_cells * cells.prod() ** 1.5
+    return bool(work <= most_work) and _states(river, resolution) <= _MAX_STATES
 
 
 def _states(river: River, resolution: Resolution) -> int:
-    return 2 * river.stages * resolution.inflow_cells * (resolution.cells + 1) ** 2
+    levels = cells_by_reservoir(river, resolution.cells) + 1
+    return 2 * river.stages * resolution.inflow_cells * int(levels.prod())

@@ -181,8 +181,9 @@ class River:
         self.cross = np.broadcast_to(cascade.cross, self.stages)
         means = [[each.mean for each in laws] for laws in (self.upstream.marginals, self.local)]
         self.natural_flows = np.cumsum(means, axis=0)
-        local_size = sum(abs(each.mean) + each.spread for each in self.local)
-        self.volumes = np.cumsum([self.upstream.inflow_size, local_size])
+        # Both inflows pass the downstream reservoir.
+        self.models[1].inflow_size += sum(abs(each.mean) + each.spread for each in self.local)
+        self.volumes = np.array([model.inflow_size for model in self.models])
 
     def local_inflow(self, t: int, upstream: Array, noise: Array) -> Array:
         """The local inflow that goes with an upstream inflow and with standard normal noise."""

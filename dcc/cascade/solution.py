@@ -37,7 +37,7 @@ class Solution:
         For each reservoir, the expected final level and the multiplier of its floor. None if the
         horizon repeats.
     cells, inflow_cells
-        The grid: cells of each level, and classes of the last inflow (1 if none are needed).
+        The grid: the most cells of a level, and classes of the last inflow (1 if none are needed).
     """
 
     river: Cascade
@@ -71,7 +71,7 @@ class Solution:
         stages += " repeated for ever" * river.repeat
         classes = f" by {self.inflow_cells} inflow cells" * (self.inflow_cells > 1)
         return (
-            f"Release rule for two reservoirs, {stages}, {self.cells} cells a side{classes}\n"
+            f"Release rule for two reservoirs, {stages}, up to {self.cells} cells a side{classes}\n"
             f"  expected profit  {self.profit:z.5g} (bound {self.bound:z.5g}, gap {self.gap:.2%})\n"
             f"  safety           {self.probability:.4f} (required {self.river.safety:g})\n"
             f"  first releases   {up:z.3g} upstream, {down:z.3g} downstream"

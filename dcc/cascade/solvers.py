@@ -13,7 +13,7 @@ from dcc._progress import Progress
 from dcc._solver.dual import Cuts
 from dcc._solver.program import SLACK, Program
 from dcc._solver.recover import Mixture, Plan, Response
-from dcc._solver.relax import FAR, VERY_NEAR, relax
+from dcc._solver.relax import FAR, NEAR, relax, tolerance
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid, program_of
 from dcc.cascade.resolution import coarser, to_try
@@ -23,7 +23,10 @@ from dcc.errors import GridWarning
 
 # The promised gap, and how near the search comes to the minimum of the dual function.
 _GAP, _TOLERANCE = 0.002, 5e-5
-# If no plan is found that meets the constraints, the search aims this much further inside them.
+# Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
+# relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
+_INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
+# If it finds no feasible plan, the multipliers are sought again, for constraints this much tighter.
 _MARGINS = (0.0, 1e-4, 2e-3)
 # Responses are kept for the mixture, up to about 250 MB of them.
 _CACHED_STATES = 10_000_000
@@ -37,8 +40,9 @@ def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None 
     river
         The cascade.
     cells
-        Cells of each level. Time grows as their cube. If left out, the grid is chosen, and refined
-        until the gap is under 0.2% and a simulation agrees to 0.003 in safety and 0.3% in profit.
+        Cells of each level; a reservoir that needs fewer than the other gets fewer. Time grows as
+        their cube. If left out, the grid is chosen, and refined until the gap is under 0.2% and a
+        simulation agrees to 0.003 in safety and 0.3% in profit.
     inflow_cells
         Classes of the last upstream inflow, if inflows are correlated.
 
@@ -105,6 +109,7 @@ class _Solver:
     ) -> None:
         self._river, self._progress, self._chosen = river, progress, cells is None
         self._resolutions = to_try(river, cells, inflow_cells)
+        verify.warn_of_missing_levels(river)
 
     def most_profitable(self) -> Solution:
         program = program_of(self._river, safest=False)
@@ -194,7 +199,7 @@ def _relax(
         respond,
         program,
         program.first_multipliers if start is None else start,
-        FAR if start is None else VERY_NEAR,
+        FAR if start is None else NEAR,
         gap=roughness * _TOLERANCE,
         cutoff=program.worst,
         kept=_CACHED_STATES // grid.states,
@@ -204,25 +209,37 @@ def _relax(
 def _search(
     grid: Grid, program: Program, start: Array | None, fallback: _Found | None = None
 ) -> _Found | None:
-    """The best plan met on the way that keeps the constraints; `fallback` is known to keep them."""
-    best: _Found | None = None
-
-    def outcome(plan: Plan) -> Array:
-        nonlocal best
-        totals = grid.forward(plan).totals
-        reached = program.outcome(totals)
-        if program.met(reached) and (not best or reached[0] > program.outcome(best.totals)[0]):
-            best = _Found(plan, totals, multipliers)
-        return aimed.outcome(totals)
-
+    """A nearly best plan that keeps the constraints; `fallback` is known to keep them."""
     multipliers = program.first_multipliers
     for margin in _MARGINS:
-        aimed = replace(program, required=program.required + margin * program.scales)
-        cuts, mixture = _relax(grid, aimed, start)
+        cuts, mixture = _relax(grid, _tightened(program, margin), start)
         if mixture is None:
             break
         start = multipliers = cuts.multipliers
-        mixture.feasible_plan(grid.admit, outcome)
-        if best:
-            break
-    return best or (fallback and fallback._replace(multipliers=multipliers))
+        if found := _recover(grid, program, cuts, mixture, margin + _INSIDE):
+            return found
+    return fallback and fallback._replace(multipliers=multipliers)
+
+
+def _recover(
+    grid: Grid, program: Program, cuts: Cuts, mixture: Mixture, margin: float
+) -> _Found | None:
+    """The best feasible plan that primal recovery meets, on its way to `margin` inside."""
+    feasible: list[_Found] = []
+
+    def outcome(plan: Plan) -> Array:
+        totals = grid.forward(plan).totals
+        reached = program.outcome(totals)
+        if program.met(reached):
+            feasible.append(_Found(plan, totals, cuts.multipliers))
+            if cuts.value - reached[0] < tolerance(_GOOD_ENOUGH, cuts.value):
+                # With nothing left to correct, the recovery stops.
+                return np.zeros_like(reached)
+        return _tightened(program, margin).outcome(totals)
+
+    mixture.feasible_plan(grid.admit, outcome)
+    return max(feasible, key=lambda found: program.outcome(found.totals)[0], default=None)
+
+
+def _tightened(program: Program, margin: float) -> Program:
+    return replace(program, required=program.required + margin * program.scales)

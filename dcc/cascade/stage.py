@@ -6,7 +6,7 @@ the end of the stage depends only on :math:`y_1 + \xi` and :math:`y_2 + \eta`. S
 inflows is a convolution, which the fast Fourier transform takes for all targets at once.
 
 The grid has no level under the dead storage. Water that is missing there, after evaporation say,
-counts as a negative delivery.
+counts as a negative delivery; ``verify.py`` warns where that matters.
 """
 
 from __future__ import annotations

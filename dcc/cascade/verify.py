@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
+from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver import explain
@@ -15,12 +17,14 @@ from dcc.cascade.grid import program_of
 from dcc.cascade.river import NAMES, River
 from dcc.cascade.simulation import Simulation, simulate
 from dcc.cascade.solution import Solution
-from dcc.errors import Infeasible
+from dcc.errors import GridWarning, Infeasible
 
 # The promise: for safety, for relative profit, and for a final level against the horizon's flow.
 _AGREEMENT = 0.003
 # A cost under this share of the profit is well inside the promised gap.
 _NO_COST = 3e-4
+# Water missing under the dead storage matters from this share of the horizon's flow.
+_NOTHING_MISSING = 1e-3
 # Batches are added until the verdict is clear. Consecutive years cannot be quasi-random.
 _BATCH, _LONG_RUN, _MOST_BATCHES = 2**12, 2**15, 64
 
@@ -72,6 +76,30 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
         f"it gives {names[worst]} as {reported[worst]:.5g}, but a simulation of the rule finds "
         f"about {found[worst]:.5g}"
     )
+
+
+def warn_of_missing_levels(river: River) -> None:
+    """Warn if an empty reservoir would stay under its dead storage, where the grid has no levels.
+
+    A simulation cannot show this. The grid charges for the missing water, so its rule may keep away
+    from those levels, and have true figures, although the best rule goes there.
+    """
+    scores = ndtri((np.arange(200) + 0.5) / 200)
+    for i, laws in enumerate((river.upstream.marginals, river.local)):
+        plants = river.models[i].plants
+        lowest = [plants[-1].dead if river.repeat else river.initial[i], *(p.dead for p in plants)]
+        missing = []
+        for plant, level, law in zip(plants, lowest, laws, strict=False):
+            water = plant.after_evaporation(np.array(level)) + law.at_score(scores).clip(0)
+            missing.append(np.maximum(plant.dead - water, 0).mean())
+        if sum(missing) > _NOTHING_MISSING * river.volumes[i]:
+            _checks.warn(
+                f"the {NAMES[i]} reservoir can stay under its dead storage, most in stage "
+                f"{np.argmax(missing) + 1}, and a cascade's grid has no such levels. So a rule "
+                "may do better than the bound or the largest safety found. Give a constant dead "
+                "under the lowest level, and lower for the level that must be kept",
+                GridWarning,
+            )
 
 
 def out_of_reach(safest: Solution, fault: str | None) -> Infeasible:

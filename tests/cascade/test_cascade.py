@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import dcc
-from benchmarks.cascades import CONFIRMED, trial, two_toys
+from benchmarks.cascades import random_cascade, two_toys
+from benchmarks.stress import CASCADE, CONFIRMED, trial
 from dcc import cascade
 from dcc._progress import Progress
 from dcc.cascade.grid import Grid, Resolution
@@ -227,10 +228,64 @@ def test_a_coarse_grid_is_warned_of():
 
 
 def test_levels_under_a_rising_dead_storage_are_warned_of():
-    rising = replace(TOY, lower=-inf, dead=[1, 2.95, 1])
-    with pytest.warns(dcc.GridWarning, match="simulation of the rule"):
-        cascade.solve(river_of(rising, price=[3, 1, 1]), 24)
+    # The grid charges for the water missing in stage 2, so its rule keeps the reservoir full. The
+    # figures of that rule are true, yet emptying the reservoir in stage 1 earns far more.
+    rising = dcc.Reservoir(-inf, inf, 8, 0, 1, dead=[1, 7, 1], capacity=8, max_release=7, final=1)
+    idle = dcc.Reservoir(-inf, inf, 1, 0, 0, max_release=0, dead=0, capacity=2)
+    with pytest.warns(dcc.GridWarning, match="upstream reservoir can stay under.*stage 2"):
+        solution = cascade.solve(river_of(rising, idle, price=[3, 4, 0]))
+    assert_confirmed(solution)
+    assert solution.bound < 3 * 7
+
+
+def test_a_dead_storage_that_any_inflow_refills_is_not_warned_of():
+    assert_confirmed(cascade.solve(river_of(replace(PLANT, dead=[1, 1.2, 1]))))
+
+
+@pytest.mark.slow
+def test_two_large_lakes_with_a_dry_winter_keep_the_promise():
+    """Chapter 15's lakes. Most rules tie, so the maximum finds any overshoot of a coarse grid."""
+
+    def laws(means, deviations):
+        return [stats.lognorm(s, scale=np.exp(m)) for m, s in zip(means, deviations, strict=True)]
+
+    above = laws(
+        [5.419, 5.590, 5.779, 5.762, 5.423, 5.400, 5.245, 5.220, 5.041, 4.857, 4.876, 5.009],
+        [0.376, 0.315, 0.287, 0.298, 0.260, 0.333, 0.382, 0.381, 0.329, 0.298, 0.392, 0.456],
+    )
+    local = laws(
+        [5.614, 5.833, 6.232, 6.365, 6.101, 6.009, 5.666, 5.455, 5.155, 4.895, 4.988, 5.172],
+        [0.394, 0.337, 0.328, 0.270, 0.246, 0.330, 0.394, 0.390, 0.382, 0.333, 0.438, 0.473],
+    )
+    links = [0.23, 0.15, 0.35, 0.32, 0.49, 0.29, 0.43, 0.59, 0.45, 0.24, 0.57]
+    tekapo = dcc.Reservoir(-inf, inf, 400, 0, 0.406, max_release=289, dead=0, capacity=823)
+    pukaki = dcc.Reservoir(
+        0, inf, 1200, 0, 0.725, min_release=[0] * 7 + [879] * 5, max_release=1472, capacity=2425
+    )
+    inflow = dcc.Inflow(above, links, last_rho=0.26)
+    river = cascade.Cascade([tekapo, pukaki], inflow, local=local, cross=0.87, repeat=True)
+
+    class Storing:
+        def release(self, stage, levels, last_inflow, violated):
+            return (289, 879) if stage > 7 else (0, 0)
+
+    storing = cascade.simulate(river, Storing(), 200_000, carry=True)
+    assert cascade.max_safety(river) == pytest.approx(storing.probability, abs=0.003)
+
+
+@pytest.mark.slow
+def test_a_long_horizon_needs_no_more_passes(monkeypatch):
+    forward, passes = Grid.forward, []
+
+    def counted(grid, plan, **options):
+        passes.append(grid.resolution)
+        return forward(grid, plan, **options)
+
+    monkeypatch.setattr(Grid, "forward", counted)
+    assert cascade.solve(two_toys(24), 32).gap < 0.002
+    # Six stages take about 20.
+    assert len(passes) < 30
 
 
 def test_a_random_cascade_keeps_the_promise():
-    assert trial(1).kind == CONFIRMED
+    assert trial(CASCADE, random_cascade, 1).kind == CONFIRMED
