@@ -136,7 +136,10 @@ class Stage:
         noise, noise_chances = quadrature(np.array([-np.inf, np.inf]), 6 * points)
         upstream = self.classes.marginal.at_score(scores.reshape(-1, 1))
         above, first = on_nodes(0, upstream, chances.reshape(-1, 1))
-        local, second = on_nodes(1, river.local_inflow(t, upstream, noise), noise_chances)
+        # Two far scores add up to a farther one, whose tail would only lengthen the transform.
+        ends = river.local[t].at_score(np.array([-_LAST_SCORE, _LAST_SCORE]))
+        joining = river.local_inflow(t, upstream, noise).clip(*ends)
+        local, second = on_nodes(1, joining, noise_chances)
         first, second = (each.reshape(*scores.shape, -1) for each in (first, second))
         return [above, local], first.swapaxes(1, 2) @ second
 

@@ -73,8 +73,8 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
         return solution, None
     worst = (off + 2 * error).argmax()
     return solution, (
-        f"it gives {names[worst]} as {reported[worst]:.5g}, but a simulation of the rule finds "
-        f"about {found[worst]:.5g}"
+        f"it gives {names[worst]} as {reported[worst]:.4g}, but a simulation of the rule finds "
+        f"about {found[worst]:.4g}"
     )
 
 

@@ -260,17 +260,13 @@ def test_two_large_lakes_with_a_dry_winter_keep_the_promise():
     links = [0.23, 0.15, 0.35, 0.32, 0.49, 0.29, 0.43, 0.59, 0.45, 0.24, 0.57]
     tekapo = dcc.Reservoir(-inf, inf, 400, 0, 0.406, max_release=289, dead=0, capacity=823)
     pukaki = dcc.Reservoir(
-        0, inf, 1200, 0, 0.725, min_release=[0] * 7 + [879] * 5, max_release=1472, capacity=2425
+        0, inf, 1200, 0, 0.725, min_release=[0] * 7 + [860] * 5, max_release=1472, capacity=2425
     )
     inflow = dcc.Inflow(above, links, last_rho=0.26)
-    river = cascade.Cascade([tekapo, pukaki], inflow, local=local, cross=0.87, repeat=True)
-
-    class Storing:
-        def release(self, stage, levels, last_inflow, violated):
-            return (289, 879) if stage > 7 else (0, 0)
-
-    storing = cascade.simulate(river, Storing(), 200_000, carry=True)
-    assert cascade.max_safety(river) == pytest.approx(storing.probability, abs=0.003)
+    river = cascade.Cascade(
+        [tekapo, pukaki], inflow, local=local, cross=0.87, safety=0.95, repeat=True
+    )
+    assert_confirmed(cascade.solve(river))
 
 
 @pytest.mark.slow
