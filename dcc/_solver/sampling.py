@@ -37,10 +37,15 @@ def estimates(batches: Iterable[Array]) -> Iterator[tuple[Array, Array]]:
             yield np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1) / math.sqrt(len(runs))
 
 
-def is_clear(off: Array, noise: Array) -> bool:
-    """Whether to stop, given the errors and their standard errors as shares of the promise."""
+def is_clear(off: Array, noise: Array, reporting: bool = False) -> bool:
+    """Whether to stop, given the errors and their standard errors as shares of the promise.
+
+    If we are `reporting` the simulated safety, the first figure, its noise is its whole error. A
+    few batches can underrate that by half, so it must be far smaller.
+    """
     clearly_off = (off - 4 * noise > 0.5) & (off + 2 * noise > 1)
-    return bool((off + 2 * noise < COMFORTABLE).all() or clearly_off.any())
+    steady = not reporting or 4 * noise[0] < COMFORTABLE
+    return bool((steady and (off + 2 * noise < COMFORTABLE).all()) or clearly_off.any())
 
 
 def quasi_random_noise(rows: int, paths: int, count: int) -> Iterator[Array]:

@@ -103,9 +103,9 @@ def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:
         is_off = abs(means[0] - result.probability) / _AGREEMENT > 1 / 4 + 2 * noise[0]
         judged = _with_simulated_safety(result, means) if spare and is_off else result
         off = np.abs(means[:2] - _figures(judged)) / promise
-        if is_clear(off, noise):
-            return _Verdict(judged, means[:2], (off + 2 * noise).max())
-    if (off - 3 * noise > 0.5).any():
+        if is_clear(off, noise, reporting=judged is not result):
+            break
+    if is_clear(off, noise) or (off - 3 * noise > 0.5).any():
         return _Verdict(judged, means[:2], (off + 2 * noise).max())
     if spare and 2 * noise[0] < 1:
         # The simulation has measured this safety well enough, so only the profit is in doubt.

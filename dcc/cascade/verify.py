@@ -65,7 +65,7 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
         free = spare >= 0 and spare * solution.safety_price < _NO_COST * profit
         replaced = free and not safest and off[0] > 0.5
         off[0] *= not replaced
-        if is_clear(off, error):
+        if is_clear(off, error, reporting=replaced):
             break
     if replaced:
         solution = replace(solution, probability=float(found[0]))

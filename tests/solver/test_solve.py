@@ -211,6 +211,13 @@ def test_a_safety_that_nobody_asked_for_is_measured_and_not_refined_for(problem)
     assert solution.profit == pytest.approx(run.profit, rel=2e-3)
 
 
+def test_a_simulated_safety_is_not_reported_from_a_few_lucky_batches():
+    problem = replace(random_problem(990), safety=0.7903)
+    solution = dcc.solve(problem)
+    exact = dcc.evaluate(problem, solution.policy).probability
+    assert solution.probability == pytest.approx(exact, abs=2e-3)
+
+
 def test_a_dry_start_does_not_keep_the_inflow_classes_from_being_refined():
     problem = replace(random_problem(731), safety=0.8475)
     solution = dcc.solve(problem)
