@@ -68,13 +68,17 @@ def until_true(
                 f"it gives safety {result.probability:.4f} and profit {result.profit:.6g}, but the "
                 f"policy really has about {truth[0]:.4f} and {truth[1]:.6g}"
             )
-        also = f" and inflow_cells (now {result.inflow_cells})" * (result.inflow_cells > 1)
-        _checks.warn(
-            f"the grid is too coarse for this problem: {fault}. "
-            f"Raise cells (now {result.cells}){also}",
-            GridWarning,
-        )
+        warn_of_coarse_grid("problem", fault, Resolution(result.cells, result.inflow_cells))
     return result
+
+
+def warn_of_coarse_grid(subject: str, fault: str, resolution: Resolution) -> None:
+    cells, classes = resolution
+    also = f" and inflow_cells (now {classes})" * (classes > 1)
+    _checks.warn(
+        f"the grid is too coarse for this {subject}: {fault}. Raise cells (now {cells}){also}",
+        GridWarning,
+    )
 
 
 def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:

@@ -14,12 +14,12 @@ from dcc._solver.dual import Cuts
 from dcc._solver.program import SLACK, Program
 from dcc._solver.recover import Mixture, Plan, Response
 from dcc._solver.relax import FAR, NEAR, relax, tolerance
+from dcc._solver.verify import warn_of_coarse_grid
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid, program_of
 from dcc.cascade.resolution import coarser, to_try
 from dcc.cascade.river import Cascade, River
 from dcc.cascade.solution import Solution
-from dcc.errors import GridWarning
 
 # The promised gap, and how near the search comes to the minimum of the dual function.
 _GAP, _TOLERANCE = 0.002, 5e-5
@@ -175,13 +175,7 @@ class _Solver:
 
 def _warn(answer: _Answer) -> None:
     if answer.fault:
-        cells, classes = answer.grid.resolution
-        also = f" and inflow_cells (now {classes})" * (classes > 1)
-        _checks.warn(
-            f"the grid is too coarse for this cascade: {answer.fault}. "
-            f"Raise cells (now {cells}){also}",
-            GridWarning,
-        )
+        warn_of_coarse_grid("cascade", answer.fault, answer.grid.resolution)
 
 
 def _relax(
