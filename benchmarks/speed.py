@@ -8,7 +8,6 @@ Needs the extra `bench`, and a machine with nothing else to do. Exits with 1 if 
 from __future__ import annotations
 
 import argparse
-import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
@@ -30,7 +29,6 @@ def main() -> int:
         require("bench", "the benchmark", "casadi", "quantecon")
     except ImportError as error:
         parser.exit(2, f"{error}\n")
-    os.environ["DCC_PROGRESS"] = "0"
 
     print(f"Machine: {measure.machine()}.")
     agree = _print_speeds(options.only, options.runs)

@@ -222,6 +222,13 @@ def test_a_cascade_that_is_never_safe(repeat):
     assert error.value.max_safety < 1e-3
 
 
+def test_long_work_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr("dcc._progress._QUIET_SECONDS", 0)
+    monkeypatch.delenv("DCC_PROGRESS", raising=False)
+    cascade.solve(two_toys(2))
+    assert "dcc: solving" in capsys.readouterr().err
+
+
 def test_a_coarse_grid_is_warned_of():
     with pytest.warns(dcc.GridWarning, match=r"simulation of the rule.*Raise cells \(now 3\)"):
         cascade.solve(river_of(safety=0.5), 3)

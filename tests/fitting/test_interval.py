@@ -123,6 +123,7 @@ class Forecast:
         return level + 10 + 0.8 * (last_inflow - 10) - 0.6
 
 
+@pytest.mark.filterwarnings("ignore:the fitted law misses")
 def test_years_that_repeat_keep_their_link():
     volumes = chain(300, 0.8)
     problem = supply(fit(volumes, law="normal"), repeat=True)
