@@ -29,6 +29,8 @@ _SECONDS = 20
 _SECONDS_FOR_SAFEST = 8
 # A search that does not branch needs about this many passes, backward and forward together.
 _USUAL_PASSES, _USUAL_PASSES_IF_REPEATING = 30, 150
+# More than one stage's temporary arrays, and under the 32 MB up to which glibc adapts.
+_SCRATCH_BYTES = 2**24
 
 
 class _OutOfReach(Exception):
@@ -128,6 +130,9 @@ class Solver:
 
 
 def _lay_out(model: Model, resolution: Resolution) -> GridProblem:
+    # glibc keeps spare memory up to twice the largest block freed so far. Without this block it
+    # returns every stage's arrays to the system, and fetching them again doubles a forward pass.
+    np.empty(_SCRATCH_BYTES, np.uint8)
     if two_stages.applies(model, resolution.cells):
         return two_stages.TwoStageProblem(model, resolution.cells)
     return passes_over(Layout(model, resolution))
