@@ -130,8 +130,8 @@ class Solver:
 
 
 def _lay_out(model: Model, resolution: Resolution) -> GridProblem:
-    # glibc keeps spare memory up to twice the largest block freed so far. Without this block it
-    # returns every stage's arrays to the system, and fetching them again doubles a forward pass.
+    # Allocated only to be freed: glibc then keeps up to twice this much spare memory. Otherwise it
+    # returns each stage's arrays to the system, and a forward pass can take twice as long.
     np.empty(_SCRATCH_BYTES, np.uint8)
     if two_stages.applies(model, resolution.cells):
         return two_stages.TwoStageProblem(model, resolution.cells)
