@@ -101,7 +101,10 @@ def minimise(
         if shares is not None:
             step = shares @ cuts.tried
             allowed = np.clip(step, low, high)
-            converged = np.abs(shares) @ (cuts.values - value) <= tolerance(value)
+            # Values can agree on both sides of a far lower minimum. The mixture then earns less.
+            spread = np.abs(shares) @ (cuts.values - value)
+            shortfall = value - shares @ cuts.outcomes[:, 0]
+            converged = max(spread, shortfall / 2) <= tolerance(value)
             if converged and shares.min() > -_MOST_EXTRAPOLATION and (allowed == step).all():
                 cuts.shares = shares
                 break
