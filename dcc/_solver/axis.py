@@ -20,29 +20,34 @@ def ranges(starts: Index, counts: Index) -> Index:
 
 
 class Stencil(NamedTuple):
-    """Points between nodes: along the first axis, the nodes that each reads and their weights."""
+    """Points between nodes: the first node that each reads, and a weight for each node from there.
 
-    nodes: Index
-    weights: Array
+    Flat points serve every row of an array; others have a row of their own.
+    """
+
+    first: Index
+    weights: tuple[Array, ...]
 
     def read(self, values: Array) -> Array:
-        """Interpolate along the last axis. Flat points serve every row; others have their own."""
-        if self.nodes.ndim == 2:
-            return np.asarray(np.add.reduce(values.take(self.nodes, axis=-1) * self.weights, -2))
-        return np.asarray(np.add.reduce(values.take(self._flat(values.shape)) * self.weights))
+        """Interpolate along the last axis."""
+        first = self.first
+        if first.ndim > 1:
+            first, values = self._flat(values.shape), values.ravel()
+        total = values.take(first, axis=-1) * self.weights[0]
+        for shift, weight in enumerate(self.weights[1:], 1):
+            total += values.take(first + shift, axis=-1) * weight
+        return total
 
     def deposit(self, mass: Array, nodes: int) -> Array:
         """Share out the mass of each point over the nodes that it reads."""
-        shape = (*mass.shape[:-1], nodes)
-        weights = self.weights[:, None, None] if self.nodes.ndim == 2 else self.weights
-        total = np.bincount(self._flat(shape).ravel(), (mass * weights).ravel(), math.prod(shape))
-        return np.asarray(total, dtype=float).reshape(shape)
+        total = np.zeros((*mass.shape[:-1], nodes))
+        first = self._flat(total.shape).ravel()
+        for shift, weight in enumerate(self.weights):
+            np.add.at(total.ravel()[shift:], first, (mass * weight).ravel())
+        return total
 
     def _flat(self, shape: tuple[int, ...]) -> Index:
-        rows = np.arange(0, math.prod(shape), shape[-1]).reshape(*shape[:-1], 1)
-        return np.asarray(
-            (self.nodes[:, None, None] if self.nodes.ndim == 2 else self.nodes) + rows
-        )
+        return self.first + np.arange(0, math.prod(shape), shape[-1]).reshape(*shape[:-1], 1)
 
 
 class Axis:
@@ -62,14 +67,13 @@ class Axis:
         if not self.curved:
             first = np.minimum(position.astype(np.intp), len(self) - 2)
             share = position - first
-            return Stencil(np.array([first, first + 1]), np.array([1 - share, share]))
+            return Stencil(first, (1 - share, share))
         middle = np.rint(position).astype(np.intp).clip(1, len(self) - 2)
         offset = points.clip(self.nodes[0], self.nodes[-1]) - self.nodes.take(middle)
         left, right = self.steps.take(middle - 1), self.steps.take(middle)
         share = offset / (left + right)
         before, after = share * (offset - right) / left, share * (offset + left) / right
-        weights = np.array([before, 1 - before - after, after])
-        return Stencil(np.array([middle - 1, middle, middle + 1]), weights)
+        return Stencil(middle - 1, (before, 1 - before - after, after))
 
     def margin(self, values: Array) -> Array:
         """By how much the function may exceed its interpolant near each node.

@@ -85,14 +85,9 @@ class Maximiser:
         self, continuation: Array, slopes: Array, gain: Array, window: Window, tie: float
     ) -> Iterator[_Offers]:
         """Each peak, offered to each state that it is a peak for."""
-        # A node can be a peak only for the levels that reach it. If the windows are by level, they
-        # rise with it, and those levels are a run.
-        nodes = self.axis.nodes
-        start, stop = np.zeros(len(nodes) - 2, np.intp), np.full(len(nodes) - 2, len(gain))
-        by_level = len(gain) > 1 and window.low.ndim == window.high.ndim == 1
-        if by_level:
-            start = window.high.searchsorted(nodes[:-2])
-            stop = window.low.searchsorted(nodes[2:], "right")
+        # A node can be a peak only for the run of levels whose windows may reach it.
+        start = _rising_over(window.high).searchsorted(self.axis.nodes[:-2])
+        stop = _rising_under(window.low).searchsorted(self.axis.nodes[2:], "right")
         ends = gain.take([start, stop - 1], mode="clip") + tie
         left, right = slopes[:, :-1], slopes[:, 1:]
         falls = (left > ends.min(axis=0)) & (right <= ends.max(axis=0)) & (left > right)
@@ -110,8 +105,7 @@ class Maximiser:
         first = np.maximum(first, start.take(before))
         last = np.minimum(last, stop.take(before))
         peaks = row * len(self.axis) + before + 1
-        if by_level:
-            self._drop_ripples(continuation, gain, window, peaks, first, last)
+        self._drop_ripples(continuation, gain, window, peaks, first, last)
         last = np.maximum(last, first)
 
         for peak, level in self._pairs(peaks, first, last, window, (len(slopes), len(gain))):
@@ -170,7 +164,8 @@ class Maximiser:
         gains = gain.take([first, last - 1], mode="clip")
         (under_next,) = np.nonzero(same_row & (rise > gains[:, :-1] * cost).all(axis=0))
         (over_next,) = np.nonzero(same_row & (rise < gains[:, 1:] * cost).all(axis=0))
-        reaching, leaving = window.high.searchsorted(nodes), window.low.searchsorted(nodes, "right")
+        reaching = _rising_under(window.high).searchsorted(nodes)
+        leaving = _rising_over(window.low).searchsorted(nodes, "right")
         last[under_next] = np.minimum(last[under_next], reaching[node[under_next + 1]])
         first[over_next + 1] = np.maximum(first[over_next + 1], leaving[node[over_next]])
 
@@ -212,6 +207,16 @@ class Maximiser:
         bend = (rising - falling) / (right - left)
         vertex = np.minimum(left + rising / bend, right)
         return vertex, values + bend * (vertex - targets) ** 2 / 2
+
+
+def _rising_over(end: Array) -> Array:
+    """The lowest function of the level that never falls, and is nowhere under a window's `end`."""
+    return np.maximum.accumulate(end.reshape(-1, end.shape[-1]).max(axis=0))
+
+
+def _rising_under(end: Array) -> Array:
+    """The highest such function that is nowhere over it."""
+    return np.minimum.accumulate(end.reshape(-1, end.shape[-1]).min(axis=0)[::-1])[::-1]
 
 
 def _members(starts: Index, counts: Index) -> Iterator[tuple[Index, Index]]:

@@ -123,8 +123,8 @@ class TwoStageProblem(GridProblem):
         stage, (low, high) = self.stages[1], self._limits(window)
         inflows = self._middles - first.item()
         gain = self._gain(weights, 1)[1:-1, None]
-        rows, shares = self._inflows.locate(inflows)
-        safety = np.einsum("ri,rik->ik", shares, self._safety[rows])
+        row, shares = self._inflows.locate(inflows)
+        safety = sum(share[:, None] * self._safety[row + i] for i, share in enumerate(shares))
         objective = (weights[1] * safety - gain * stage.axis.nodes)[None]
         low = np.clip(self._deepest_after(inflows), low, high)
         window = Window(low[None, :, None], high[None, :, None])

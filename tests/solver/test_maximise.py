@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from dcc._model.marginal import Marginal, bivariate_cdf
 from dcc._solver.axis import Axis
 from dcc._solver.classes import InflowClasses
+from dcc._solver.dual import minimise
 from dcc._solver.master import solve_master
 from dcc._solver.maximise import Maximiser, Window
 from dcc._solver.transition import Transition
@@ -33,6 +34,26 @@ def test_peaks_find_what_a_full_scan_finds(kind, gain_slope):
         tried = np.clip(np.append(nodes, np.linspace(0, 4, 20_001)), low[i], high[i])
         scanned = maximiser.value(continuation, gain[i], tried).max(axis=-1)
         assert value[..., i] == pytest.approx(scanned, abs=2e-5 if kind == "curved" else 1e-12)
+
+
+@pytest.mark.parametrize("kind", ["by class", "one state cut", "ragged"])
+def test_windows_by_state_are_searched_in_full_among_ripples(kind):
+    rng = np.random.default_rng(0)
+    nodes, levels = np.linspace(0, 4, 801), np.linspace(0.6, 3.9, 200)
+    continuation = nodes + 0.05 * np.sin(3 * nodes) + rng.normal(0, 0.002, (2, 3, len(nodes)))
+    low, high = (np.tile(end, (2, 3, 1)) for end in (levels - 0.5, levels))
+    if kind == "by class":
+        low = np.maximum(low, [[0.1], [0.3], [0.5]])
+    elif kind == "one state cut":
+        low[0, 1, 50], high[1, 2, 150] = levels[50] - 0.1, levels[150] - 0.4
+    else:
+        low, high = low + rng.uniform(0, 0.2, low.shape), high - rng.uniform(0, 0.2, low.shape)
+    maximiser, gain = Maximiser(Axis(nodes)), np.linspace(0.9, 1.1, len(levels))
+    value, _ = maximiser.best(continuation, gain, Window(low, high), tie=0)
+    scanned = [maximiser.value(continuation, gain, node.clip(low, high)) for node in nodes]
+    assert value == pytest.approx(np.max(scanned, axis=0), abs=1e-12)
+    # A window holds about 30 ripples.
+    assert kind == "ragged" or maximiser.compared < 15 * value.size
 
 
 @pytest.mark.parametrize("room", [0, 0.004, 0.05])
@@ -90,3 +111,13 @@ def test_a_transition_to_a_few_of_many_cells_stays_small():
     assert peak < 5e6
     lowest = transition.expect(np.eye(1, 3)[None])
     assert lowest[0, 0] == pytest.approx(stats.norm.cdf(-1 - sources))
+
+
+@pytest.mark.parametrize("lowest", [0.9, 0.95, 0.999, 1.05])
+def test_equal_values_on_both_sides_of_the_minimum_do_not_end_the_search(lowest):
+    def tangent(multipliers):
+        value, slope = (multipliers[0] - lowest) ** 2, 2 * (multipliers[0] - lowest)
+        return np.array([value - slope * multipliers[0], slope])
+
+    cuts = minimise(tangent, np.ones(1), 0.1, np.zeros(1), lambda _: 1e-6, -np.inf)
+    assert cuts.value <= 1e-6
