@@ -40,7 +40,7 @@ _DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)(?:\.\d\d)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _FILLERS = re.compile(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b|[年月日]")
 _CENTURIES = ("18", "19", "20")
-_EXCEL_ZERO = datetime.date(1899, 12, 30)
+_EXCEL_ZERO = datetime.datetime(1899, 12, 30)
 
 
 def split_clock(cell: str) -> tuple[str, Clock]:
@@ -50,23 +50,18 @@ def split_clock(cell: str) -> tuple[str, Clock]:
     if _ISO_START.match(cell) and (clock := _time_of_day(cell[11:])):
         return cell[:10], clock  # the usual spelling of long records, without the search
     if match := _COMPACT_CLOCK.fullmatch(cell):
-        date, hour, half, zone = match["date"], int(match["h"]), "", match["zone"]
+        date, half = match["date"], None
     elif match := _CLOCK.search(cell := _DOTTED_CLOCK.sub(r"\1:\2", cell)):
-        date, hour, half, zone = (
-            cell[: match.start()],
-            int(match["h"]),
-            match["half"],
-            match["zone"],
-        )
+        date, half = cell[: match.start()], match["half"]
     else:
         return re.sub(r"(?<=\d{4}-\d\d-\d\d)(Z|[-+]\d\d:\d\d)$", "", cell), Clock()
+    hour, minute, second = (int(match[part] or 0) for part in "hms")
     if half:
         hour = hour % 12 + 12 * (half[0] in "pP")
-    minute, second = int(match["m"] or 0), int(match["s"] or 0)
     seconds = 3600 * hour + 60 * minute + second
     if seconds > 86_400 or minute > 59 or second > 60:
         return cell, Clock()
-    zone = zone.upper()
+    zone = match["zone"].upper()
     return date, Clock(seconds, _offset(zone), re.search(r"[-+]|(UTC|T|Z)$", zone) is not None)
 
 
@@ -99,32 +94,24 @@ def spellings(date: str) -> dict[str, Parts]:
     if not re.fullmatch(r"\w[\w\s./,'‐–-]*", text):
         return {}
     tokens = re.findall(r"[0-9]+|[^\W0-9_]+", text)
-    if any(len(token) > 12 for token in tokens):
-        return {}
     if len(tokens) == 1:
         return _compact(tokens[0])
+    if len(tokens) not in (2, 3):
+        return {}
     found: dict[str, Parts] = {}
-    if len(tokens) == 2:
-        for order, (month, year) in ("mdy", tokens), ("ymd", tokens[::-1]):
-            if parts := _parts(year, month, None):
-                found[order] = parts
-        if "mdy" in found:
-            found["dmy"] = found["mdy"]
-    elif len(tokens) == 3:
-        for order in ORDERS:
-            if parts := _parts(*(tokens[order.index(letter)] for letter in "ymd")):
-                found[order] = parts
-    return _in_any_order(found, plain=any(len(t) == 4 and t.isdigit() for t in tokens[:1]))
+    for order in ORDERS:
+        letters = order if len(tokens) == 3 else order.replace("d", "")
+        token = dict(zip(letters, tokens, strict=True))
+        if parts := _parts(token["y"], token["m"], token.get("d", "")):
+            found[order] = parts
+    # A date that starts with its full year may stand in a column of any order.
+    is_plain = "ymd" in found and len(tokens[0]) == 4
+    return dict.fromkeys(ORDERS, found["ymd"]) if is_plain else found
 
 
-def _in_any_order(found: dict[str, Parts], *, plain: bool) -> dict[str, Parts]:
-    """Let a date that starts with its full year stand in a column of any order."""
-    return dict.fromkeys(ORDERS, found["ymd"]) if plain and "ymd" in found else found
-
-
-def _parts(year: str, month: str, day: str | None) -> Parts | None:
-    digits = year + (day or "")
-    if not (digits.isascii() and digits.isdigit()) or len(day or "") > 2:
+def _parts(year: str, month: str, day: str) -> Parts | None:
+    digits = year + day
+    if not (digits.isascii() and digits.isdigit()) or len(day) > 2:
         return None
     if len(year) != 2 and not (len(year) == 4 and int(year) in YEARS):
         return None
@@ -143,18 +130,15 @@ def _compact(digits: str) -> dict[str, Parts]:
         digits = "0" + digits
     if len(digits) not in (6, 8):
         return {}
-    if digits[:2] in _CENTURIES and (parts := _parts(digits[:4], digits[4:6], digits[6:] or None)):
-        found = {"ymd": parts} if len(digits) == 8 else {"ym": parts}
-    else:
-        found = {}
-    if len(digits) == 8 and digits[4:6] not in _CENTURIES:
-        return found
-    options = {
-        "dmy": _parts(digits[4:], digits[2:4], digits[:2]),
-        "mdy": _parts(digits[4:], digits[:2], digits[2:4]),
-        "ymd": _parts(digits[:2], digits[2:4], digits[4:]) if len(digits) == 6 else None,
-    }
-    return found | {order: parts for order, parts in options.items() if parts}
+    found: dict[str, Parts | None] = {}
+    if digits[:2] in _CENTURIES:
+        found["ymd" if len(digits) == 8 else "ym"] = _parts(digits[:4], digits[4:6], digits[6:])
+    if len(digits) == 6 or digits[4:6] in _CENTURIES:
+        found["dmy"] = _parts(digits[4:], digits[2:4], digits[:2])
+        found["mdy"] = _parts(digits[4:], digits[:2], digits[2:4])
+    if len(digits) == 6:
+        found["ymd"] = _parts(digits[:2], digits[2:4], digits[4:])
+    return {order: parts for order, parts in found.items() if parts}
 
 
 def _of_week(year: int, week: int, day: int) -> dict[str, Parts]:
@@ -186,6 +170,5 @@ def from_serial(cell: str) -> str | None:
     if not re.fullmatch(r"[0-9]{3,5}([.,][0-9]{1,20})?", cell):
         return None
     minutes = round(float(cell.replace(",", ".")) * 1440)
-    moment = datetime.datetime.combine(_EXCEL_ZERO, datetime.time())
-    moment += datetime.timedelta(minutes=minutes)
+    moment = _EXCEL_ZERO + datetime.timedelta(minutes=minutes)
     return moment.isoformat(" ") if 1900 < moment.year < 2100 else None
