@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from dcc.records.date_format import DateFormat
 from dcc.records.errors import NAME_THE_FORMAT, NoRecord, quoted
-from dcc.records.file import Rows
+from dcc.records.file import Rows, cell_at
 from dcc.records.numbers import has_digit, is_number, whole
 from dcc.records.spelling import from_serial, is_year_span, spellings, split_clock, year_of
 from dcc.records.words import SUMMARIES, fold, meaning, time_part, words
@@ -64,14 +64,14 @@ class Anchor(NamedTuple):
 
     def holds(self, row: list[str]) -> bool:
         """Tell whether `row` is dated."""
-        cell = row[self.column] if self.column < len(row) else ""
+        cell = cell_at(row, self.column)
         if self.column and _is_remark(row):
             return False
         if self.date_format:
             return self.date_format.read(row, self.column) is not None
         if self.kind == "date" and re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
             return True  # the usual case, at a tenth of the cost
-        if self.kind == "year" and SUMMARIES.intersection(map(fold, row[self.column + 1 :][:1])):
+        if self.kind == "year" and fold(cell_at(row, self.column + 1)) in SUMMARIES:
             return False  # a year's total among its months
         return KINDS[self.kind](cell)
 
@@ -92,7 +92,7 @@ def find_anchor(rows: Rows, date_format: DateFormat | None) -> Anchor:
             raise NoRecord(f"no row{example} has a date that fits date_format; correct that")
         return next(a for a, n in zip(anchors, counts, strict=True) if n >= max(counts) / 2)
     for column in columns:
-        cells = [row[column] for row in sample if column < len(row) and row[column]]
+        cells = [cell for row in sample if (cell := cell_at(row, column))]
         for kind, test in KINDS.items():
             hits = [at for at, cell in enumerate(cells) if test(cell)]
             dated = [cells[at] for at in hits]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from itertools import pairwise
 
 from dcc.records.errors import NAME_THE_HEADER, NoRecord, RecordError, listed, quoted
 from dcc.records.header import joined
@@ -130,11 +129,8 @@ def _only_plausible(table: Table, numeric: list[int]) -> int:
 def _is_bookkeeping(cells: list[str]) -> bool:
     """Tell whether a column is constant, as a station's number is, or counts the rows."""
     numbers = [whole(cell) for cell in cells]
-    counts = None not in numbers and {(b or 0) - (a or 0) for a, b in pairwise(numbers)} in (
-        {1},
-        {-1},
-    )
-    return len(set(cells)) == 1 or (counts and min(numbers[0] or 0, numbers[-1] or 0) <= 1)
+    counts = (list(range(start, start + len(cells))) for start in (0, 1))
+    return len(set(cells)) == 1 or any(count in (numbers, numbers[::-1]) for count in counts)
 
 
 def _legend(table: Table, codes: list[str]) -> list[str]:
@@ -171,10 +167,10 @@ def _doubt_outflow(table: Table, place: int, chosen: set[str]) -> None:
         if name not in chosen and len(set(cells)) == 1
     ]
     said = [table.names[place], *constants, *_quantity_lines(table)]
-    if not any("inflow" in words(text) for text in said):
-        table.doubts.extend(
-            f"{quoted(text)} suggests an outflow; a plan needs the reservoir's inflow"
-            for text in [text for text in said if names_outflow(text)][:1]
+    outflow = next(filter(names_outflow, said), None)
+    if outflow and not any("inflow" in words(text) for text in said):
+        table.doubts.append(
+            f"{quoted(outflow)} suggests an outflow; a plan needs the reservoir's inflow"
         )
 
 

@@ -109,8 +109,6 @@ def _settle(choices: dict[str, Times], cells: Sequence[str], lines: Sequence[int
     """Return the one order of day, month and year that makes a record of the dates."""
     distinct = {days.tobytes(): order for order, days in reversed(choices.items())}
     orders = [order for order in choices if order in distinct.values()]
-    if len(orders) == 1:
-        return orders[0]
     # Read the wrong way round, a monthly record is twelve days of each January and little else.
     filled = {order: _share_filled(choices[order]) for order in orders}
     best = max(filled.values())

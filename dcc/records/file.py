@@ -57,6 +57,11 @@ class Sheet(NamedTuple):
     doubts: list[str]
 
 
+def cell_at(row: list[str], column: int) -> str:
+    """Return a cell, or a blank past the end of a short row."""
+    return row[column] if column < len(row) else ""
+
+
 def read_bytes(path: Path) -> bytes:
     """Return the file's content, unpacked, unless it is too large or of a format not read."""
     if path.is_dir():
@@ -112,7 +117,7 @@ def _open_zip(content: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def check_size(rows: int, cells: int, columns: int) -> None:
+def check_size(rows: int = 0, cells: int = 0, columns: int = 0) -> None:
     """Refuse a table that would take too much memory."""
     limits = (
         (rows, MAX_ROWS, "rows"),

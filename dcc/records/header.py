@@ -9,16 +9,11 @@ from itertools import zip_longest
 
 from dcc.records.anchor import KINDS, Anchor
 from dcc.records.errors import NAME_THE_HEADER, RecordError, quoted
-from dcc.records.file import Rows
+from dcc.records.file import Rows, cell_at
 from dcc.records.numbers import has_digit, is_number
 from dcc.records.spelling import year_of
 from dcc.records.split import is_comment
 from dcc.records.words import MONTHS, fold, is_label, meaning, time_part
-
-
-def cell_at(row: list[str], column: int) -> str:
-    """Return a cell, or a blank past the end of a short row."""
-    return row[column] if column < len(row) else ""
 
 
 def names_time(row: list[str], anchor: Anchor) -> bool:

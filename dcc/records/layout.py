@@ -24,6 +24,7 @@ from dcc.records.words import MONTHS, fold, is_water_year, time_part, words
 
 _NOT_THE_START = {"end", "to", "bis", "fin", "updated", "modified", "created", "prod", "retrieved"}
 _ENDS_OF_A_RUN = {"begin", "start", "first", "from", "end", "last", "to"}
+_WITHIN_A_YEAR = {"month", "week", "day of year"}
 _LARGEST = {"month": 12, "day": 31, "week": 53, "day of year": 366, "time": 2400, "minute": 59}
 
 
@@ -61,7 +62,7 @@ def row_dates(table: Table, date_column: str | int | None, water_year: str | Non
             cells = [in_digits(cell) for cell in cells]
         elif "day" in parts and _names_months(cells):
             days = table.columns[parts["day"]]
-            cells = [on_day(cell, day) for cell, day in zip(cells, days, strict=True)]
+            cells = [_on_day(cell, day) for cell, day in zip(cells, days, strict=True)]
         dates = Dates(cells, {place, *parts.values()})
     return dates._replace(cells=_with_clock(dates.cells, table, parts))
 
@@ -90,7 +91,7 @@ def _one_date_column(table: Table) -> int:
     return dated[0]
 
 
-def month_of(cell: str) -> int | None:
+def _month_of(cell: str) -> int | None:
     """Return the month that a cell gives by name or by number."""
     return whole(cell) or MONTHS.get(fold(cell).rstrip("."))
 
@@ -107,7 +108,7 @@ def part_columns(table: Table, anchor: int) -> dict[str, int]:
         elif all(fold(cell).rstrip(".") in MONTHS for cell in cells) and len(set(cells)) > 1:
             part = "month"
         elif part in _LARGEST:
-            numbers = [month_of(cell) if part == "month" else whole(cell) for cell in cells]
+            numbers = [_month_of(cell) if part == "month" else whole(cell) for cell in cells]
             if part == "day" and max(number or 0 for number in numbers) > 31:
                 part = "day of year"
             if sum(n is not None and n <= _LARGEST[part] for n in numbers) < 0.8 * len(cells):
@@ -116,7 +117,7 @@ def part_columns(table: Table, anchor: int) -> dict[str, int]:
             continue
         if part not in parts or (part == "month" and is_water_year(table.names[parts[part]])):
             parts[str(part)] = place
-    if table.anchor.kind == "year" and not {"month", "week", "day of year"} & set(parts):
+    if table.anchor.kind == "year" and not _WITHIN_A_YEAR & set(parts):
         parts |= _unnamed_parts(table, anchor)
     return parts
 
@@ -156,10 +157,10 @@ def _unnamed_parts(table: Table, year: int) -> dict[str, int]:
 def _from_parts(table: Table, year: int, parts: dict[str, int], water_year: str | None) -> Dates:
     years = years_of(table.columns[year])
     given = {part: table.columns[place] for part, place in parts.items()}
-    if {"month", "week", "day of year"} & set(parts):
+    if _WITHIN_A_YEAR & set(parts):
         _refuse_statistics(table, year)
     if "month" in given:
-        months = [month_of(cell) or 0 for cell in given["month"]]
+        months = [_month_of(cell) or 0 for cell in given["month"]]
         years, months = _calendar_months(table, year, years, months, water_year)
         days = given.get("day", ["1"] * len(years))
         cells = [
@@ -246,8 +247,8 @@ def _lead_of_other_months(table: Table, months: list[int]) -> int:
     """Return by how much a second column of months is ahead of `months`, or 0 if there is none."""
     for name, cells in zip(table.names, table.columns, strict=True):
         may_be = time_part(name) == "month" or not table.has_header or len(set(months)) > 2
-        if may_be and not is_water_year(name) and all(map(month_of, _sample(cells))):
-            others = [month_of(cell) or 13 for cell in cells]
+        if may_be and not is_water_year(name) and all(map(_month_of, _sample(cells))):
+            others = [_month_of(cell) or 13 for cell in cells]
             leads = {(other - month) % 12 for other, month in zip(others, months, strict=True)}
             # A constant 1 is more likely a flag, or the day, than a year that starts in January.
             if 1 < max(others) <= 12 and len(leads) == 1 and leads != {0}:
@@ -280,7 +281,7 @@ def _names_months(cells: Sequence[str]) -> bool:
     return all(day == 0 for cell in _sample(cells) for *_, day in spellings(cell).values())
 
 
-def on_day(month: str, day: str) -> str:
+def _on_day(month: str, day: str) -> str:
     """Return the date of a day in a month such as ``1990-01``."""
     year, number, _ = next(iter(spellings(month).values()), (0, 0, 0))
     return f"{year}-{number}-{whole(day) or '?'}"

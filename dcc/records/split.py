@@ -26,7 +26,7 @@ _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?: [(\[][^()\[\]]{1,30}[)\]])?')
 
 def split_text(text: str, date_format: DateFormat | None) -> Sheet:
     """Return a row of cells for each line of `text`."""
-    check_size(text.count("\n"), 0, 0)
+    check_size(rows=text.count("\n"))
     lines = []
     for line in _BROKEN_CELL.sub(_mend, text).split("\n"):
         lines += [line, *[""] * line.count("\u2028")]  # so that each line keeps its number
@@ -45,12 +45,12 @@ def split_text(text: str, date_format: DateFormat | None) -> Sheet:
         scores = {mark: sum(mark in line for line in sample) for mark in SEPARATORS}
     separator = next(mark for mark in SEPARATORS if scores[mark] >= 0.6 * max(scores.values()))
     if separator == " ":
-        check_size(0, sum(len(line.split()) for line in lines), 0)
+        check_size(cells=sum(len(line.split()) for line in lines))
         rows = _split_at_spaces(lines, is_data)
     else:
-        check_size(0, text.count(separator) + len(lines), 0)
+        check_size(cells=text.count(separator) + len(lines))
         rows = [_split(line, separator) for line in lines]
-    check_size(0, 0, max(map(len, rows)))
+    check_size(columns=max(map(len, rows)))
     return Sheet(rows, separator, [])
 
 

@@ -17,15 +17,8 @@ from dcc.records.errors import (
     listed,
     quoted,
 )
-from dcc.records.file import Rows, Sheet, check_size
-from dcc.records.header import (
-    cell_at,
-    find_header,
-    joined,
-    names_time,
-    refuse_split_numbers,
-    unique_names,
-)
+from dcc.records.file import Rows, Sheet, cell_at, check_size
+from dcc.records.header import find_header, joined, names_time, refuse_split_numbers, unique_names
 from dcc.records.numbers import has_digit, is_number, whole
 from dcc.records.spelling import ORDERS, spellings, split_clock, year_of
 from dcc.records.split import is_comment
@@ -93,12 +86,12 @@ def find_table(sheet: Sheet, header_row: int | None, date_format: DateFormat | N
     body = _body(content, anchor, below_header=bool(header_row))
     notes, data = rows[: body[0]], [rows[at] for at in body]
     width = max(map(len, data))
-    check_size(0, width * len(data), 0)
+    check_size(cells=width * len(data))
     header, others = find_header(notes, data, anchor, sheet.separator, header_row)
     if sheet.separator in (",", " ") and any(header):
         refuse_split_numbers(header, data, body, sheet.separator)
     places = range(max(width, len(header)))
-    columns = [[row[at] if at < len(row) else "" for row in data] for at in places]
+    columns = [[cell_at(row, at) for row in data] for at in places]
     captions = [[cell_at(row, at) for row in others] for at in places]
     names = unique_names([cell_at(header, at) for at in places], list(map(joined, captions)))
     lines = [at + 1 for at in body]
@@ -155,17 +148,19 @@ def _body(content: dict[int, list[str]], anchor: Anchor, *, below_header: bool) 
 
     def is_metadata(block: int) -> bool:
         """Tell a few dated lines above the table from its first rows before a remark."""
-        titled = any(names_time(row, anchor) and meaning(" ".join(row)) for row in headings(block))
+        over, under = headings(block), headings(block + 1)
+        # If there are no headings further down, those over these rows are the table's.
+        titled = any(
+            names_time(row, anchor) and (meaning(" ".join(row)) or not under) for row in over
+        )
         following = [at for later in blocks[block + 1 : block + 3] for at in later[:2]]
         around = [content[at][anchor.column] for at in blocks[block][-1:] + following[:2]]
         has_value = any(is_number(cell_at(content[blocks[block][-1]], at)) for at in numeric)
         runs_on = has_value and _evenly_spaced(around)
-        if not headings(block + 1):  # the only headings there are stand over the table
-            titled = titled or any(names_time(row, anchor) for row in headings(block))
         if len(blocks[block]) > _MOST_METADATA_ROWS or titled or runs_on:
             return False
-        if headings(block + 1):
-            return headings(block + 1)[-1:] != headings(block)[-1:]
+        if under:
+            return under[-1:] != over[-1:]
         shapes = {re.sub(r"\d+", "0", content[blocks[b][0]][anchor.column]) for b in (block, main)}
         return len(shapes) > 1 or any(content[at][0].endswith(":") for at in before[block + 1])
 
