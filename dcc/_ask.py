@@ -12,6 +12,7 @@ from dcc._checks import Array
 from dcc._view import Model
 from dcc.policy import Policy, Rule, Schedule, TargetLevels
 
+FOR_ONE_RESERVOIR = (Rule, Schedule, TargetLevels)
 _OPTIONAL = ("last_inflow", "violated")
 
 
@@ -28,7 +29,7 @@ class Asker:
         if isinstance(stages, int) and stages != model.stages:
             raise ValueError(f"the policy has {stages} stages and the problem {model.stages}")
         self._model, self._policy, self._warned = model, policy, False
-        self.is_ours = type(policy) in (Rule, Schedule, TargetLevels)
+        self.is_ours = type(policy) in FOR_ONE_RESERVOIR
         extra = list(inspect.signature(policy.release).parameters.values())[2:]
         takes_any = any(each.kind is each.VAR_KEYWORD for each in extra)
         self._named = [n for n in _OPTIONAL if takes_any or n in (each.name for each in extra)]
@@ -65,6 +66,10 @@ class Asker:
         release = np.broadcast_to(release.ravel(), level.shape)
         self._check_range(t, release if self._model.physical else release[~violated])
         return release
+
+    def of_each(self, t: int, levels: Array, *state: Any) -> list[Array]:
+        """The same for levels by (reservoir, path), as `Paths` asks."""
+        return [self(t, levels[0], *state)]
 
     def _check_range(self, t: int, release: Array) -> None:
         least, most = self._model.plants[t].min_release, self._model.plants[t].most_release

@@ -196,26 +196,42 @@ def simulate(
             "the operation"
         )
     with Progress("simulating") as progress, _checks.enough_memory(_FEWER_PATHS):
-        if inflows is None:
-            by_stage, last = drawn_inflows(model, paths, _checks.generator(seed), carry)
-        else:
-            by_stage, last = given_inflows(problem, inflows).T, None
-        if carry:
-            last = np.append(model.usual_last_inflow, by_stage[-1, :-1])
-        elif model.repeat and last is None:
-            last = np.broadcast_to(model.usual_last_inflow, by_stage.shape[1])
-        run = Paths(model, ask, by_stage, last, progress)
+        by_stage, last = inflows_to_run(model, paths, seed, inflows, carry)
+        run = Paths([model], ask.of_each, [by_stage], last, progress)
         if carry:
             run.run_in_turn()
         else:
-            run.run_side_by_side()
+            run.run_side_by_side(in_batches=ask.is_ours)
+    return record_of(run, 0, problem)
+
+
+def record_of(run: Paths, reservoir: int, problem: Problem) -> Simulation:
     return Simulation(
         problem=problem,
-        inflows=run.inflows.T,
-        levels=run.levels.T,
-        releases=run.releases.T,
-        breaches=run.breaches.T,
+        inflows=run.inflows[reservoir].T,
+        levels=run.levels[reservoir].T,
+        releases=run.releases[reservoir].T,
+        breaches=run.breaches[reservoir].T,
     )
+
+
+def inflows_to_run(
+    model: Model,
+    paths: int,
+    seed: int | np.random.Generator | None,
+    given: ArrayLike | None,
+    carry: bool,
+) -> tuple[Array, Array | None]:
+    """The inflows by (stage, path), and the inflow before each path if a policy is told one."""
+    if given is None:
+        by_stage, last = drawn_inflows(model, paths, _checks.generator(seed), carry)
+    else:
+        by_stage, last = given_inflows(model.problem, given).T, None
+    if carry:
+        last = np.append(model.usual_last_inflow, by_stage[-1, :-1])
+    elif last is None and (model.repeat or model.problem.inflow.last_inflow is not None):
+        last = np.broadcast_to(model.usual_last_inflow, by_stage.shape[1])
+    return by_stage, last
 
 
 def drawn_inflows(

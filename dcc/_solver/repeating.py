@@ -14,6 +14,7 @@ reservoir takes years to forget its start, many times over.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
@@ -35,67 +36,118 @@ _MASS_ERROR = 1e-12
 # GMRES keeps this many vectors, and starts afresh this often.
 _KRYLOV_SIZE, _MOST_RESTARTS = 150, 4
 
+Linear = Callable[[Array], Array]
+Pass = TypeVar("Pass")
+
+
+class LongRun:
+    """The `relative` values and the long-run `mass` of the states at the start of a year.
+
+    Each solve starts from where the last one ended. Policy iteration takes up to `steps` steps,
+    and solves each to the relative error `roughly`.
+    """
+
+    def __init__(self, mass: Array, steps: int, roughly: float) -> None:
+        self.mass, self.relative = mass, np.zeros(mass.shape)
+        self._steps, self._roughly = steps, roughly
+
+    def iterate(
+        self,
+        sweep: Callable[[Array], tuple[Pass, Array]],
+        yearly_mean: Callable[[Pass], Linear],
+        spread: float,
+    ) -> tuple[Pass, float]:
+        """The last backward pass of policy iteration, and the least bound max(Bh - h) it met.
+
+        `sweep` takes h to a pass and Bh, and `yearly_mean` takes a pass to the P of its plan.
+        """
+        ceiling = np.inf
+        for remaining in reversed(range(self._steps)):
+            last, values = sweep(self.relative)
+            rise = values - self.relative
+            ceiling = min(ceiling, float(rise.max()))
+            if np.ptp(rise) <= spread or not remaining:
+                break
+            self.relative += self._change(yearly_mean(last), rise)
+        return last, ceiling
+
+    def _change(self, mean: Linear, rise: Array) -> Array:
+        """The change d that gives a plan's relative values: d - P d + mean(d) = Bh - h."""
+
+        def left_side(change: Array) -> Array:
+            return np.asarray(change - _DISCOUNT * mean(change) + change.mean())
+
+        return _solve_linear(left_side, rise - rise.mean(), atol=0, rtol=self._roughly)
+
+    def settle(self, year: Linear, error: float = _MASS_ERROR) -> Array:
+        """The long-run mass of a plan whose `year` takes mass to mass by (layer, *state)."""
+
+        def drift(mass: Array) -> Array:
+            """What a year takes from each state. Its end clears the record of broken bounds."""
+            return np.asarray(mass - year(mass).sum(axis=0))
+
+        mass = self.mass - _solve_linear(drift, drift(self.mass), atol=error, rtol=0)
+        self.mass = mass / mass.sum()
+        return self.mass
+
 
 class RepeatingProblem(GridProblem):
     """The totals are the long-run profit and safety of a year. Water needs no multiplier."""
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        # Both start each solve from where the last one ended.
-        self._relative = np.zeros(layout.shape(0))
-        self._start = np.zeros(layout.shape(0))
+        start = np.zeros(layout.shape(0))
         nearest = np.abs(self.stages[0].levels - self.model.initial).argmin()
-        self._start[0, :, nearest] = np.diff(self.stages[-1].classes.cumulative)
+        start[0, :, nearest] = np.diff(self.stages[-1].classes.cumulative)
+        self._long_run = LongRun(start, _MOST_ITERATIONS, _ROUGHLY)
         self._year_of_profit = self._dearest * self.model.inflow_size
 
     def backward(
         self, weights: Array, choices: Sequence[Window] | Plan, *, margin: bool = False
     ) -> Iterator[Step]:
         """The backward pass that ends with the relative values of the best, or the given, plan."""
-        profit, safety = np.abs(weights)
-        size = profit * self._year_of_profit + _SPREAD * safety if profit else safety
-        weights = np.append(weights, 0)
-        for remaining in reversed(range(_MOST_ITERATIONS)):
-            final = self._final_values(weights) + self._relative
-            steps = list(self._sweep(weights, choices, final))
-            rise = steps[-1].values - self._relative
-            if np.ptp(rise) <= _SPREAD * size or not remaining:
-                break
-            self._relative += self._change([step.targets for step in steps[::-1]], rise)
-        return iter(steps)
+        return iter(self._iterate(weights, choices)[0])
 
     def ceiling(self, weights: Array, windows: Sequence[Window]) -> float:
-        *_, first = self.backward(weights, windows)
-        return float((first.values - self._relative).max())
+        return self._iterate(weights, windows)[1]
 
     def forward(self, plan: Plan, *, exact: bool = False) -> Measured:
         """Measure a year of the long run."""
 
-        def drift(mass: Array) -> Array:
-            """What a year takes from each state. Its end clears the record of broken bounds."""
+        def year(mass: Array) -> Array:
             self.passes += 1
-            arrived = mass
             for stage, targets in zip(self.stages, plan, strict=True):
-                arrived = stage.advance(arrived, targets).arrived
-            return mass - arrived.sum(axis=0)
+                mass = stage.advance(mass, targets).arrived
+            return mass
 
-        start = self._start - solve_linear(drift, drift(self._start), atol=_MASS_ERROR, rtol=0)
-        self._start = start / start.sum()
-        figures, totals, masses = self._measure(plan, self._start, exact=False)
+        figures, totals, masses = self._measure(plan, self._long_run.settle(year), exact=False)
         # In states that the long run never visits, what is left is the error of GMRES.
         return Measured(figures, totals[:2], [mass * (mass > _MASS_ERROR) for mass in masses])
 
-    def _change(self, plan: Plan, rise: Array) -> Array:
-        """The change d that gives the plan's relative values: d - P d + mean(d) = Bh - h."""
+    def _iterate(
+        self, weights: Array, choices: Sequence[Window] | Plan
+    ) -> tuple[list[Step], float]:
+        profit, safety = np.abs(weights)
+        size = profit * self._year_of_profit + _SPREAD * safety if profit else safety
+        weights = np.append(weights, 0)
 
-        def left_side(change: Array) -> Array:
-            *_, first = self._sweep(np.zeros(3), plan, np.concatenate([change, change]))
-            return np.asarray(change - _DISCOUNT * first.values + change.mean())
+        def sweep(relative: Array) -> tuple[list[Step], Array]:
+            steps = list(self._sweep(weights, choices, self._final_values(weights) + relative))
+            return steps, steps[-1].values
 
-        return solve_linear(left_side, rise - rise.mean(), atol=0, rtol=_ROUGHLY)
+        return self._long_run.iterate(sweep, self._yearly_mean, _SPREAD * size)
+
+    def _yearly_mean(self, steps: list[Step]) -> Linear:
+        plan = [step.targets for step in steps[::-1]]
+
+        def mean(values: Array) -> Array:
+            *_, first = self._sweep(np.zeros(3), plan, np.concatenate([values, values]))
+            return first.values
+
+        return mean
 
 
-def solve_linear(linear: Callable[[Array], Array], right: Array, atol: float, rtol: float) -> Array:
+def _solve_linear(linear: Linear, right: Array, atol: float, rtol: float) -> Array:
     """The x, in the shape of `right`, at which ``linear(x)`` is `right`."""
     operator = LinearOperator(
         (right.size, right.size), lambda x: linear(x.reshape(right.shape)).ravel(), dtype=float

@@ -64,20 +64,21 @@ def batches(model: Model, policy: Policy, progress: Progress) -> Iterator[Array]
             noise = generator.standard_normal((model.stages, _LONG_RUN))
             inflows = chain.from_noise(noise, chain.scores_before(noise, 0))
             last = np.append(chain.marginals[-1].median, inflows[-1, :-1])
-            paths = Paths(model, ask, inflows, last, progress)
+            paths = Paths([model], ask.of_each, [inflows], last, progress)
             paths.run_in_turn(_MEMORY)
             yield _figures(model, paths, slice(_MEMORY, None))
     else:
         for noise in quasi_random_noise(model.stages, _BATCH, _MOST_BATCHES):
-            paths = Paths(model, ask, chain.from_noise(noise), None, progress)
-            paths.run_side_by_side()
+            paths = Paths([model], ask.of_each, [chain.from_noise(noise)], None, progress)
+            paths.run_side_by_side(in_batches=ask.is_ours)
             yield _figures(model, paths, slice(None))
 
 
 def _figures(model: Model, paths: Paths, counted: slice) -> Array:
-    stages = zip(model.plants, paths.levels[:, counted], paths.releases[:, counted], strict=False)
+    levels, releases = paths.levels[0, :, counted], paths.releases[0, :, counted]
+    stages = zip(model.plants, levels, releases, strict=False)
     profit = sum(plant.pay(level, release).mean() for plant, level, release in stages)
-    breaches = paths.breaches[:, counted]
+    breaches = paths.breaches[0, :, counted]
     first = (breaches != 0).argmax(axis=0)
     side = breaches[first, np.arange(len(first))]
     risks = [np.bincount(first, each, model.stages) / len(first) for each in (side > 0, side < 0)]

@@ -17,7 +17,7 @@ from dcc._progress import Progress
 from dcc._solver.classes import InflowClasses
 from dcc._solver.program import Program
 from dcc._solver.recover import Plan
-from dcc._solver.repeating import solve_linear
+from dcc._solver.repeating import Linear, LongRun
 from dcc._solver.resolution import Resolution
 from dcc.cascade.lattice import Lattice
 from dcc.cascade.maximise import Maximiser, polished, worth
@@ -31,9 +31,7 @@ _MOST_TARGETS = 8
 # Among releases that tie, a plan keeps its water, and keeps it upstream. Against the Lagrangian:
 _TIE_BREAK = 2e-5
 # Policy iteration stops at this spread of Bh - h, against the Lagrangian, or after so many steps.
-_SPREAD, _MOST_ITERATIONS = 1e-4, 12
-# A plan may have several long runs, by where it starts. A slight discount keeps its system regular.
-_DISCOUNT = 1 - 1e-6
+_SPREAD, _MOST_ITERATIONS, _ROUGHLY = 1e-4, 12, 1e-2
 
 
 class Measured(NamedTuple):
@@ -81,11 +79,11 @@ class Grid:
         self._maximisers = [Maximiser(stage) for stage in self.stages]
         self.states = sum(math.prod(stage.shape) for stage in self.stages)
         self._profit_unit = program_of(river, safest=False).unit
-        # If the horizon repeats, each solve for these two starts from where the last one ended.
         first = self.stages[0]
-        self._relative, self._start = np.zeros(first.shape[1:]), np.zeros(first.shape)
+        self._start = np.zeros((1, *first.shape[1:]))
         up, down = (np.abs(first.levels[i] - river.initial[i]).argmin() for i in (0, 1))
         self._start[0, :, up, down] = np.diff(first.classes.cumulative) if river.repeat else 1
+        self._long_run = LongRun(self._start, _MOST_ITERATIONS, _ROUGHLY)
         # What each last state adds to the totals after the profit.
         ends = np.meshgrid(*levels[-1], indexing="ij")
         self._final = np.zeros((3, 2, count, *ends[0].shape))
@@ -96,18 +94,15 @@ class Grid:
         """The plan with the most ``weights @ totals``, and a value that no plan exceeds."""
         final = np.tensordot(weights[1:], self._final, 1)
         size = weights[0] * self._profit_unit + weights[1] * (0.01 if weights[0] else 1)
-        if not self.river.repeat:
-            plan, values = self._sweep(final, weights[0], size, polish)
-            return plan, float((self._start * values).sum())
-        ceiling = np.inf
-        for remaining in reversed(range(_MOST_ITERATIONS)):
-            plan, values = self._sweep(final + self._relative, weights[0], size, polish)
-            rise = values[0] - self._relative
-            ceiling = min(ceiling, rise.max())
-            if np.ptp(rise) <= _SPREAD * size or not remaining:
-                break
-            self._relative += self._change(plan, rise)
-        return plan, float(ceiling)
+
+        def sweep(relative: Array) -> tuple[Plan, Array]:
+            plan, values = self._sweep(final + relative, weights[0], size, polish)
+            return plan, values[:1]
+
+        if self.river.repeat:
+            return self._long_run.iterate(sweep, self._yearly_mean, _SPREAD * size)
+        plan, values = sweep(np.zeros(1))
+        return plan, float((self._start * values).sum())
 
     def _sweep(self, values: Array, weight: float, size: float, polish: bool) -> tuple[Plan, Array]:
         plan = []
@@ -123,18 +118,17 @@ class Grid:
             plan.append(releases)
         return plan[::-1], values
 
-    def _change(self, plan: Plan, rise: Array) -> Array:
-        """The change d that gives the plan's relative values: d - P d + mean(d) = Bh - h."""
+    def _yearly_mean(self, plan: Plan) -> Linear:
         readings = [stage.reading(*x) for stage, x in zip(self.stages, plan, strict=True)]
 
-        def left_side(change: Array) -> Array:
+        def mean(values: Array) -> Array:
             self._progress.tick()
-            values = np.array([change, change])
+            values = np.concatenate([values, values])
             for stage, reading in zip(self.stages[::-1], readings[::-1], strict=True):
                 values = (reading @ stage.continuation(values).ravel()).reshape(stage.shape)
-            return np.asarray(change - _DISCOUNT * values[0] + change.mean())
+            return values[:1]
 
-        return solve_linear(left_side, rise - rise.mean(), atol=0, rtol=1e-2)
+        return mean
 
     def forward(self, plan: Plan, *, exact: bool = True) -> Measured:
         """Measure a plan; if the horizon repeats, over a year of the long run."""
@@ -142,20 +136,16 @@ class Grid:
 
         def masses_from(start: Array) -> list[Array]:
             self._progress.tick()
-            masses = [start]
+            masses = [np.concatenate([start, 0 * start])]
             for stage, reading in zip(self.stages, readings, strict=True):
                 masses.append(stage.advance(masses[-1], reading))
             return masses
 
-        def drift(mass: Array) -> Array:
-            """What a year takes from each state. Its end clears the record of broken bounds."""
-            return np.asarray(mass - masses_from(np.array([mass, 0 * mass]))[-1].sum(axis=0))
-
+        start = self._start
         if self.river.repeat:
-            start, error = self._start[0], 1e-12 if exact else 1e-7
-            start -= solve_linear(drift, drift(start), atol=error, rtol=0)
-            start /= start.sum()
-        *masses, last = masses_from(self._start.copy())
+            error = 1e-12 if exact else 1e-7
+            start = self._long_run.settle(lambda mass: masses_from(mass)[-1], error)
+        *masses, last = masses_from(start)
         steps = zip(self.stages, plan, readings, masses, strict=True)
         profit = sum((mass * stage.pay(x, reading)).sum() for stage, x, reading, mass in steps)
         safety, *final_levels = np.tensordot(self._final, last, last.ndim)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dcc import _checks, simulation
+from dcc._ask import FOR_ONE_RESERVOIR
 from dcc._checks import Array
-from dcc._paths import run_in_turn
+from dcc._paths import Paths
 from dcc._progress import Progress
 from dcc.cascade.river import NAMES, Cascade, River
-from dcc.cascade.rule import pair
-from dcc.policy import Rule, Schedule, TargetLevels
+from dcc.cascade.rule import Rule, pair
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -97,82 +98,40 @@ def simulate(
     if not callable(getattr(policy, "release", None)):
         hint = "; pass solution.policy" * hasattr(policy, "policy")
         raise ValueError(f"policy must have a method release(stage, levels, ...){hint}")
-    if isinstance(policy, Rule | Schedule | TargetLevels):
+    if isinstance(policy, FOR_ONE_RESERVOIR):
         raise ValueError("the policy is for one reservoir; a cascade's gives both releases")
     if getattr(policy, "stages", model.stages) != model.stages:
         raise ValueError(f"the policy has {policy.stages} stages and the cascade {model.stages}")
     if (inflows is None) != (local is None):
         raise ValueError("to replay paths, give both inflows and local")
     with Progress("simulating") as progress, _checks.enough_memory("simulate fewer paths"):
-        if inflows is None or local is None:
-            generator = _checks.generator(seed)
+        if local is None:
+            seed = _checks.generator(seed)
             paths = _checks.count("paths", paths, _checks.MAX_PATH_STAGES // (2 * model.stages))
-            above, last = simulation.drawn_inflows(model.upstream, paths, generator, carry)
-            joining = model.local_paths(above, generator.standard_normal(above.shape))
+        above, last = simulation.inflows_to_run(model.upstream, paths, seed, inflows, carry)
+        if local is None:
+            joining = model.local_paths(above, _checks.generator(seed).standard_normal(above.shape))
         else:
-            above, last = simulation.given_inflows(model.upstream.problem, inflows).T, None
             joining = np.atleast_2d(_checks.numbers("local", local)).T.copy()
             if joining.shape != above.shape:
                 raise ValueError(
                     f"local must have the shape of inflows, {above.T.shape}, not {joining.T.shape}"
                 )
-        usual = model.upstream.usual_last_inflow
+        run = Paths(model.models, partial(_ask, model, policy), [above, joining], last, progress)
         if carry:
-            last = np.append(usual, above[-1, :-1])
-        elif last is None and (model.repeat or river.inflow.last_inflow is not None):
-            last = np.full(above.shape[1], usual)
-        return _run(model, policy, above, joining, last, carry, progress)
+            run.run_in_turn()
+        else:
+            run.run_side_by_side(in_batches=type(policy) is Rule)
+    up, down = (simulation.record_of(run, i, each.problem) for i, each in enumerate(model.models))
+    return Simulation(upstream=up, downstream=down, local=joining.T)
 
 
-def _run(
-    river: River,
-    policy: Any,
-    above: Array,
-    local: Array,
-    before: Array | None,
-    carry: bool,
-    progress: Progress,
-) -> Simulation:
-    """The inflows are by (stage, path), and the arrays filled in by (stage, path, reservoir)."""
-    levels = np.full((river.stages + 1, above.shape[1], 2), np.nan)
-    inflows, releases, breaches = (np.empty((*above.shape, 2)) for _ in range(3))
-
-    def run(paths: Any) -> None:
-        last = None if before is None else before[paths].copy()
-        violated = np.zeros(len(levels[0, paths]), dtype=bool)
-        for t, plants in enumerate(river.plants):
-            progress.tick()
-            start = levels[t, paths].T
-            answer = policy.release(t + 1, tuple(start.copy()), last, violated.copy())
-            planned = _checked_releases(river, t, answer, violated.shape)
-            passed_on = np.zeros(1)
-            for i, joining in enumerate((above[t, paths], local[t, paths])):
-                inflows[t, paths, i] = arriving = joining + passed_on
-                end = plants[i].step(start[i], planned[i], arriving)
-                releases[t, paths, i], breaches[t, paths, i] = end.delivered, end.breach
-                levels[t + 1, paths, i], passed_on = end.level, end.delivered + end.spill
-                violated |= end.breach != 0
-            last = above[t, paths].copy()
-
-    if carry:
-        run_in_turn(run, levels, river.initial)
-    else:
-        levels[0] = river.initial
-        run(slice(None))
-    upstream, downstream = (
-        simulation.Simulation(
-            problem=model.problem,
-            inflows=inflows.T[i],
-            levels=levels.T[i],
-            releases=releases.T[i],
-            breaches=breaches.T[i],
-        )
-        for i, model in enumerate(river.models)
-    )
-    return Simulation(upstream=upstream, downstream=downstream, local=local.T)
-
-
-def _checked_releases(river: River, t: int, answer: Any, shape: tuple[int, ...]) -> list[Array]:
+def _ask(
+    river: River, policy: Any, t: int, levels: Array, last: Array | None, violated: Any
+) -> list[Array]:
+    """Both planned releases, checked. The policy gets copies, since it may work in place."""
+    last, shape = None if last is None else last.copy(), violated.shape
+    answer = policy.release(t + 1, tuple(levels.copy()), last, violated.copy())
     planned = pair(f"the policy's answer in stage {t + 1}", answer)
     if planned[0].shape not in ((), shape):
         raise ValueError(f"the policy gave releases of shape {planned[0].shape}, not {shape}")
