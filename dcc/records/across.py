@@ -8,7 +8,15 @@ from itertools import pairwise
 
 from dcc.records.anchor import Anchor
 from dcc.records.errors import NAME_THE_HEADER, RecordError, listed
-from dcc.records.layout import Dates, add_years, part_columns, row_dates, water_year_shift, years_of
+from dcc.records.layout import (
+    Dates,
+    add_years,
+    doubt_calendar_years,
+    part_columns,
+    row_dates,
+    water_year_shift,
+    years_of,
+)
 from dcc.records.numbers import is_number, whole
 from dcc.records.spelling import spellings, split_clock
 from dcc.records.table import Table, find_name
@@ -34,7 +42,7 @@ def unfold(table: Table, column: str | int | None, water_year: str | None) -> Un
     if column is not None and find_name(table.names, column) is not None:
         return None
     if days := _days_across(table):
-        return _unfold_days(table, days)
+        return _unfold_days(table, days, water_year)
     by_year = table.anchor.kind in ("year", "short year")
     if by_year and (months := _months_across(table, column)):
         return _unfold_months(table, months, water_year)
@@ -118,6 +126,8 @@ def _unfold_months(table: Table, months: dict[int, int], water_year: str | None)
     # Months sorted by name, as a pivot table leaves them, belong to one calendar year.
     in_turn = all((after - before) % 12 == 1 for before, after in pairwise(order))
     first = order[0] if in_turn and order != sorted(order) else 1
+    if first == 1:
+        doubt_calendar_years(table, table.anchor.column)
     labels = table.columns[table.anchor.column]
     shift = water_year_shift(labels, first, water_year)
     parts = part_columns(table, table.anchor.column)
@@ -131,8 +141,8 @@ def _unfold_months(table: Table, months: dict[int, int], water_year: str | None)
     return _long(table, list(months), dates, _span(order[0], order[-1]))
 
 
-def _unfold_days(table: Table, days: dict[int, int]) -> Unfolded | None:
-    rows = row_dates(table, None, None)
+def _unfold_days(table: Table, days: dict[int, int], water_year: str | None) -> Unfolded | None:
+    rows = row_dates(table, None, water_year)
     readings = [spellings(split_clock(cell)[0]) for cell in rows.cells]
     for order in ("ymd", "dmy", "mdy", "ym"):
         # Each row is dated by its month, or by the month's first day.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -169,12 +169,33 @@ def _from_parts(table: Table, year: int, parts: dict[str, int], water_year: str 
         ]
     elif "day of year" in given or "day" in given:
         days = given.get("day of year") or given["day"]
+        doubt_calendar_years(table, year, _runs_over(years, map(whole, days), {365, 366}))
         cells = [_nth_day(y, day) for y, day in zip(years, days, strict=True)]
     elif "week" in given:
+        doubt_calendar_years(table, year, _runs_over(years, map(whole, given["week"]), {52, 53}))
         cells = [f"{y}-W{whole(w) or w}" for y, w in zip(years, given["week"], strict=True)]
     else:
         cells = [f"{y}-01-01" for y in years]
     return Dates(cells, {year, *parts.values()}, "ymd")
+
+
+def _runs_over(years: list[str], numbers: Iterable[int | None], ends: set[int]) -> bool:
+    """Tell whether months, weeks or days pass between one of `ends` and 1 within one year."""
+    return any(
+        year == next_year and {before, after} == {end, 1}
+        for (year, before), (next_year, after) in pairwise(zip(years, numbers, strict=True))
+        for end in ends
+    )
+
+
+def doubt_calendar_years(table: Table, place: int, runs_over: bool = False) -> None:
+    """Warn that years are read from January, if the rows, heading or labels say otherwise."""
+    name, labels = table.names[place], table.columns[place]
+    if runs_over or is_water_year(name) or all(map(is_year_span, labels)):
+        table.doubts.append(
+            f"{quoted(name)} seems to hold water years, but they are read as calendar years; "
+            "give each value its calendar date, or its calendar year under 'year'"
+        )
 
 
 def _refuse_statistics(table: Table, place: int) -> None:
@@ -213,14 +234,12 @@ def _calendar_months(
         for (year, before), (next_year, after) in pairwise(zip(years, months, strict=True))
         if year != next_year and (after - before) % 12 in (1, 11)
     }
-    runs_over = any(
-        year == next_year and {before, after} == {12, 1}
-        for (year, before), (next_year, after) in pairwise(zip(years, months, strict=True))
-    )
+    runs_over = _runs_over(years, months, {12})
     said = is_water_year(table.names[place])
     if runs_over and len(turns) <= 1 and turns != {1}:
         first = turns.pop() if turns else months[0]
     elif runs_over:
+        doubt_calendar_years(table, place)
         return years, months
     elif (lead := _lead_of_other_months(table, months)) and (water_year or said):
         first, months = lead + 1, [month and (month + lead - 1) % 12 + 1 for month in months]
@@ -237,6 +256,8 @@ def _calendar_months(
             )
         elif water_year:
             table.doubts.append("water_year has no effect, since each year starts in month 1")
+        else:
+            doubt_calendar_years(table, place)
         return years, months
     shift = water_year_shift(table.columns[place], first, water_year)
     pairs = zip(years, months, strict=True)

@@ -213,6 +213,46 @@ def test_a_water_year_without_effect_is_warned_of(read):
         check(read("year,month,flow\n" + rows("{t:%Y,%m},{q}", months), water_year="end"), months)
 
 
+@pytest.mark.parametrize(("part", "spelling", "freq"), [("doy", "%j", "D"), ("week", "%V", "7D")])
+@pytest.mark.parametrize(
+    ("heading", "label", "start"),
+    [
+        ("year", "2007", "2006-12-25"),  # the count starts again within the year
+        ("WY", "2007", "2006-10-02"),
+        ("year", "2006/07", "2007-03-05"),
+    ],
+)
+def test_days_or_weeks_in_water_years(read, part, spelling, freq, heading, label, start):
+    dates, values = pd.date_range(start, periods=8, freq=freq), 2 * FLOWS
+    text = f"{heading},{part},flow\n" + rows(label + ",{t:" + spelling + "},{q}", dates, values)
+    with pytest.warns(UserWarning, match="water years, but .* its calendar year under 'year'"):
+        read(text)
+    text = f"year,{part},flow\n" + rows("{t:%Y," + spelling + "},{q}", dates, values)
+    check(read(text), dates, values)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "WY,Jan,Feb,Oct\n2006,4,5,6\n2007,7,8,9",
+        "year,Dec,Feb,Jan\n2006/07,4,5,6\n2007/08,7,8,9",
+        "year,month,flow\n2006/07,1,4\n2006/07,2,6\n2006/07,3,5",
+        "WY,month,flow\n2006,1,4\n2006,12,6\n2007,11,5\n2008,12,3\n2009,1,7",
+    ],
+)
+def test_months_that_do_not_show_where_a_water_year_starts(read, text):
+    with pytest.warns(UserWarning, match="water years, but they are read as calendar years"):
+        read(text)
+
+
+def test_days_across_in_water_years(read):
+    header = ["WY", "month", *map(str, range(1, 32))]
+    text, values = across(header, ["1990,12", "1990,1"], 31)
+    with pytest.raises(ValueError, match="water_year='end'"):
+        read(text)
+    check(read(text, water_year="end"), pd.date_range("1989-12-01", "1990-01-31"), values)
+
+
 @pytest.mark.parametrize(("parts", "spelling"), [("month_nu,day_nu", "%m,%d"), ("doy", "%j")])
 def test_statistics_by_day_of_the_year_are_no_record(read, parts, spelling):
     text = f"{parts},begin_yr,end_yr,mean_va\n" + rows("{t:" + spelling + "},1960,2010,{q}")

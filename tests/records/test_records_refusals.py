@@ -206,6 +206,7 @@ def damaged_records(draw):
     return text.encode(draw(st.sampled_from(["utf-8", "utf-16", "cp1252"])), "replace")
 
 
+@pytest.mark.filterwarnings("ignore:record.csv")
 @settings(
     max_examples=400,
     derandomize=True,
