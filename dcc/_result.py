@@ -28,6 +28,8 @@ class Result(Evaluation):
     @property
     def gap(self) -> float | None:
         """How far the profit is under the bound, relative to the larger of the two in size."""
-        if self.bound is None:
-            return None
-        return (self.bound - self.profit) / (max(abs(self.bound), abs(self.profit)) or 1.0)
+        return None if self.bound is None else relative_gap(self.bound, self.profit)
+
+
+def relative_gap(bound: float, profit: float) -> float:
+    return (bound - profit) / (max(abs(bound), abs(profit)) or 1.0)

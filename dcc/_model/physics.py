@@ -6,7 +6,7 @@ over the inflow; tests/solver/test_stage.py holds the two together.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -81,10 +81,18 @@ class Plant:
 
     def pay(self, level: Array, delivered: Array) -> Array:
         """What a stage earns that starts at `level` and delivers this much."""
+        paid = self.paid_for(delivered, lambda start: np.maximum(delivered - start, 0))
+        return self.unit_pay(level) * paid
+
+    def paid_for(self, delivered: Array, beyond: Callable[[float], Array | float]) -> Array:
+        """The delivery with each part weighted by its block's factor; of means, the mean of that.
+
+        `beyond` gives what is delivered beyond the start of a block.
+        """
         paid = self.blocks[0].factor * delivered
         for before, block in pairwise(self.blocks):
-            paid = paid + (block.factor - before.factor) * np.maximum(delivered - block.start, 0)
-        return self.unit_pay(level) * paid
+            paid = paid + float(block.factor - before.factor) * beyond(block.start)
+        return paid
 
     @property
     def thresholds(self) -> Array:

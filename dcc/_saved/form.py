@@ -116,13 +116,17 @@ def decode_reservoir(part: Fields) -> Reservoir:
     return Reservoir(**given, initial=part.number("initial"))
 
 
-def decode_inflow(saved: Fields) -> Inflow:
+def decode_laws(saved: Fields, key: str) -> list[Any]:
     # Equal laws become one object again, which the solver then works on only once.
-    parts = saved.parts("laws", _checks.MAX_STAGES)
+    parts = saved.parts(key, _checks.MAX_STAGES)
     distinct = {repr(part.values): part for part in reversed(parts)}
-    laws = {key: decode_law(part) for key, part in distinct.items()}
+    laws = {text: decode_law(part) for text, part in distinct.items()}
+    return [laws[repr(part.values)] for part in parts]
+
+
+def decode_inflow(saved: Fields) -> Inflow:
     return Inflow(
-        [laws[repr(part.values)] for part in parts],
+        decode_laws(saved, "laws"),
         saved.one_or_each("rho"),
         last_inflow=saved.optional("last_inflow", saved.number),
         last_law=saved.optional("last_law", lambda key: decode_law(saved.part(key))),

@@ -15,7 +15,6 @@ pay is linear in :math:`u(y)`.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -35,21 +34,19 @@ class Delivery:
 
         self.at_hand = plant.after_evaporation(levels)
         self.maximiser = Maximiser(axis, effective(axis.nodes) if plant.physical else None)
-        self._factors = [block.factor for block in plant.blocks]
+        self._plant = plant
         # The target at which each block starts, and its effective target.
         self._starts = [self.at_hand - block.start for block in plant.blocks]
-        self._effective_starts = [effective(start) for start in self._starts]
+        self._effective_at = {b.start: effective(self.at_hand - b.start) for b in plant.blocks}
 
     def means(self, targets: Array, stencil: Stencil) -> tuple[Array, Array]:
         """The mean delivery, and the same with each part weighted by its block's factor."""
         on_nodes = self.maximiser.effective
         effective = targets if on_nodes is None else stencil.read(on_nodes)
-        delivered = self._effective_starts[0] - effective
-        paid = self._factors[0] * delivered
-        later = zip(pairwise(self._factors), self._effective_starts[1:], strict=True)
-        for (before, factor), start in later:
-            paid += (factor - before) * np.maximum(start - effective, 0)
-        return delivered, paid
+        delivered = self._effective_at[0] - effective
+        return delivered, self._plant.paid_for(
+            delivered, lambda start: np.maximum(self._effective_at[start] - effective, 0)
+        )
 
     def blocks(self, window: Window) -> Iterator[tuple[Window, float, Array]]:
         """Each block's part of `window`, and the f and c for which c - f u(y) is paid for there.
@@ -57,11 +54,11 @@ class Delivery:
         The part is empty, with its low end over its high end, in states that cannot use the block.
         """
         constant, before = np.zeros(1), 0.0
-        for k, factor in enumerate(self._factors):
+        for k, (start, factor) in enumerate(self._plant.blocks):
             low, high = window
             if k:
                 high = np.minimum(high, self._starts[k])
-            if k + 1 < len(self._factors):
+            if k + 1 < len(self._starts):
                 low = np.maximum(low, self._starts[k + 1])
-            constant, before = constant + (factor - before) * self._effective_starts[k], factor
+            constant, before = constant + (factor - before) * self._effective_at[start], factor
             yield Window(low, high), factor, constant

@@ -1,14 +1,18 @@
 """Two reservoirs in series under one joint chance constraint. Chapter 15 derives the method.
 
-The files, in the order in which to read them:
+The method is in five files, to be read in this order:
 
-1. ``river.py`` states the problem, and ``simulation.py`` runs a policy on it.
-2. ``lattice.py`` lays targets and inflows on evenly spaced nodes.
-3. ``stage.py`` takes the mean over the inflows, and ``maximise.py`` finds the best releases.
+1. ``lattice.py`` lays targets and inflows on evenly spaced nodes.
+2. ``stage.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
+3. ``maximise.py`` finds the best releases, its second line.
 4. ``grid.py`` chains the stages into a backward and a forward pass.
-5. ``solvers.py`` searches for the multipliers, with the tools of ``dcc._solver``, on the grids of
-   ``resolution.py``. ``verify.py`` checks the rule by simulation.
-6. ``rule.py`` and ``solution.py`` hold the answer.
+5. ``solvers.py`` searches for the multipliers, with the tools of ``dcc._solver``.
+
+In them, the chapter's W is `continuation`, its g is `unit_pay`, and y + S is `effective`.
+
+The other files are for look-up: the problem (``river.py``), the answer (``rule.py`` and
+``solution.py``), the size of the grid (``resolution.py``), and the check of a rule on sampled paths
+(``simulation.py`` and ``verify.py``).
 
 Arrays over states have the shape (layer, inflow class, upstream level, downstream level). Layer 0
 has kept its bounds so far, and layer 1 has broken one. In any pair, upstream comes first.

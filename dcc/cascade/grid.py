@@ -1,8 +1,8 @@
 """The cascade on a grid: a backward pass finds the best plan, and a forward pass measures one.
 
-A *plan* holds both releases for each stage and state. Its *totals* are its profit, its safety and,
-unless the horizon repeats, both mean final levels. ``dcc/_solver/repeating.py`` explains the
-relative values with which a horizon that repeats ends.
+A *plan* holds both releases for each stage and state, where one reservoir's holds targets. Its
+*totals* are its profit, its safety and, unless the horizon repeats, both mean final levels.
+``dcc/_solver/repeating.py`` explains the relative values with which a horizon that repeats ends.
 """
 
 from __future__ import annotations
@@ -47,8 +47,8 @@ def program_of(river: River, *, safest: bool) -> Program:
     unit = 1.0 if safest else float(np.dot(earns, [up.unit, down.unit])) or 1.0
     scales = np.append(up.scales, down.scales[1:])
     # Water starts at the mean pay of the turbines that it has yet to pass.
-    above, below = (each.weights(each.first_multipliers)[2:] for each in (up, down))
-    water = np.append(above + below, below) * scales[1:] / unit
+    pay_up, pay_down = (each.weights(each.first_multipliers)[2:] for each in (up, down))
+    water = np.append(pay_up + pay_down, pay_down) * scales[1:] / unit
     return Program(
         safest=safest,
         unit=unit,
@@ -84,15 +84,16 @@ class Grid:
         up, down = (np.abs(first.levels[i] - river.initial[i]).argmin() for i in (0, 1))
         self._start[0, :, up, down] = np.diff(first.classes.cumulative) if river.repeat else 1
         self._long_run = LongRun(self._start, _MOST_ITERATIONS, _ROUGHLY)
-        # What each last state adds to the totals after the profit.
-        ends = np.meshgrid(*levels[-1], indexing="ij")
-        self._final = np.zeros((3, 2, count, *ends[0].shape))
-        self._final[0, 0], self._final[1], self._final[2] = 1, *ends
-        self._final = self._final[: 1 if river.repeat else 3]
+        # What each last state adds to the totals after the profit: safety, and both final levels.
+        shape = (2, count, *map(len, levels[-1]))
+        safe = np.array([1.0, 0.0]).reshape(2, 1, 1, 1)
+        final = [safe] if river.repeat else [safe, levels[-1][0][:, None], levels[-1][1]]
+        self._final = np.array([np.broadcast_to(each, shape) for each in final])
 
     def backward(self, weights: Array, *, polish: bool = False) -> tuple[Plan, float]:
         """The plan with the most ``weights @ totals``, and a value that no plan exceeds."""
         final = np.tensordot(weights[1:], self._final, 1)
+        # The Lagrangian's size. Beside a profit, it is a point of safety that counts.
         size = weights[0] * self._profit_unit + weights[1] * (0.01 if weights[0] else 1)
 
         def sweep(relative: Array) -> tuple[Plan, Array]:
@@ -109,9 +110,9 @@ class Grid:
         for stage, maximiser in zip(self.stages[::-1], self._maximisers[::-1], strict=True):
             self._progress.tick()
             continuation = stage.continuation(values)
-            above, below = (lattice.nodes for lattice in stage.lattices)
-            kept = _TIE_BREAK * size / self.river.volumes[1] * (2 * above[:, None] + below)
-            releases = maximiser.best(continuation + kept * (not polish), weight)
+            up, down = (lattice.nodes for lattice in stage.lattices)
+            tie_break = _TIE_BREAK * size / self.river.volumes[1] * (2 * up[:, None] + down)
+            releases = maximiser.best(continuation + tie_break * (not polish), weight)
             if polish:
                 releases = polished(stage, releases, continuation, weight)
             values = worth(stage, releases, continuation, weight)

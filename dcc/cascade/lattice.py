@@ -1,20 +1,26 @@
-"""Evenly spaced nodes, on which the mean over the inflows is a convolution.
+r"""Evenly spaced nodes, on which the mean over the inflows is a convolution.
 
 Sharing an inflow between two nodes adds to its variance, and so does reading a spline between
 nodes. Left alone, that would overstate the risk. So the inflow's weights are *sharpened*: filtered
 to take out as much as the two put in.
+
+A *box* is the mean over one step, which adds a twelfth of a squared step to a variance. Sharing
+smooths as two boxes do, and a quadratic spline as three. With :math:`D` for the filter (-1, 2, -1),
+the logarithm of a box's inverse has the series :math:`D/24 + 11 D^2/2880 + \dots`, and sharpening
+is the exponential of five times that, up to :math:`D^2`.
 """
 
 from __future__ import annotations
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
 from dcc._checks import Array
-from dcc._solver.axis import Index
+from dcc._solver.axis import Index, Stencil
 
 
 class Lattice(NamedTuple):
@@ -42,21 +48,24 @@ class Lattice(NamedTuple):
         """Where `points` lie, in steps from the first node."""
         return (points - self.start) / self.step
 
-    def stencil(self, points: Array) -> tuple[Index, list[Array]]:
-        """The first of the three nodes that the spline reads at each point, and their weights."""
+    def stencil(self, points: Array) -> Stencil:
+        """The three nodes that the spline reads at each point."""
         position = self.position(points).clip(1, self.size - 2)
         nearest = np.rint(position)
         offset = position - nearest
-        weights = [(0.5 - offset) ** 2 / 2, 0.75 - offset**2, (0.5 + offset) ** 2 / 2]
-        return nearest.astype(np.intp) - 1, weights
+        weights = (0.5 - offset) ** 2 / 2, 0.75 - offset**2, (0.5 + offset) ** 2 / 2
+        return Stencil(nearest.astype(np.intp) - 1, weights)
 
     def reader(self, points: Array) -> Array:
         """The matrix that takes a spline's coefficients to its values at `points`."""
-        first, weights = self.stencil(points)
-        matrix = np.zeros((len(points), self.size))
-        for shift, weight in enumerate(weights):
-            matrix[np.arange(len(points)), first + shift] = weight
-        return matrix
+        return self.stencil(points).read(np.eye(self.size)).T
+
+
+def on_plane(rows: Stencil, columns: Stencil, width: int) -> list[tuple[Index, Array]]:
+    """The flat indices that points read in a table of this `width`, each with its weights."""
+    first = rows.first * width + columns.first
+    pairs = product(enumerate(rows.weights), enumerate(columns.weights))
+    return [(first + (i * width + j), v * w) for (i, v), (j, w) in pairs]
 
 
 def sharpness(width: float, step: float) -> float:
@@ -74,7 +83,7 @@ def shared_out(inflows: Array, chances: Array, step: float, sharp: float) -> tup
     over = chances * (position - under)
     weights = np.bincount(index.ravel(), (chances - over).ravel(), size * len(inflows))
     weights = weights + np.bincount(index.ravel() + 1, over.ravel(), size * len(inflows))
-    # Sharing and reading smooth as five boxes one step wide do. This is the series of the inverse.
+    # The factors of D and of its square.
     second = 5 * sharp / 24
     fourth = 11 * second / 120 + second**2 / 2
     inverse = np.array([0, 0, 1, 0, 0]) + second * np.array([0, -1, 2, -1, 0])
@@ -84,7 +93,10 @@ def shared_out(inflows: Array, chances: Array, step: float, sharp: float) -> tup
 
 
 def share_over(distance: Array, sharp: float) -> Array:
-    """How much of a node counts as over a bound, if it lies this many steps over it."""
+    """How much of a node counts as over a bound, if it lies this many steps over it.
+
+    The jump at the bound is smoothed by two boxes, and then sharpened by as much.
+    """
 
     def share(distance: Array) -> Array:
         near = distance.clip(-1, 1)

@@ -1,130 +1,166 @@
-"""The best pair of releases in every state, in about N³ steps for N cells a side.
+r"""The best pair of releases in every state, in about N³ steps for N cells a side.
 
 A candidate puts each target on a node, or its release at a *corner*: a limit, or the start of a
-block. The maximum over the candidates is exact, and is taken one reservoir at a time. Given the
-upstream release, the downstream targets between two corners form a window, in which the pay is
-linear in the effective target. The upstream level only shifts that window, so one running maximum
-serves all upstream levels. What is left is a maximum over the upstream candidates.
+block. The maximum over the candidates is exact, and is taken one reservoir at a time.
 
-The comparisons are made in single precision, which halves their time.
+Fix the upstream release. The downstream targets :math:`y` between two corners form a *window*, in
+which each further unit delivered gains the same :math:`g`. Let :math:`u` be the effective target,
+and :math:`y_c` the target at the corner that releases less. The best of the window is worth
+
+.. math:: \text{pay at that corner} + g\,u(y_c) + \max_y [W(y) - g\,u(y)].
+
+The upstream level only shifts the window, so one running maximum serves all upstream levels. What
+is left is a maximum over the upstream candidates. Single precision halves the time of all this.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from functools import cache, partial
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from dcc._checks import Array
-from dcc._solver.axis import Index
-from dcc.cascade.stage import Stage, mean_paid
+from dcc._solver.axis import Index, Stencil
+from dcc.cascade.stage import Stage
 
 # Polishing moves the releases by these shares of a step.
 _POLISH = (1 / 3, 1 / 9)
 
 
+class _Option(NamedTuple):
+    """By (layer, *level): a value, and the upstream candidate and downstream release behind it."""
+
+    value: Array
+    candidate: Index
+    release: Array
+
+
 class Maximiser:
-    """For one stage. Its arrays are by (upstream level, downstream level, upstream candidate)."""
+    """For one stage. It holds the upstream candidates, by (upstream level, candidate)."""
 
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
-        (up, down), (above, below) = stage.plants, stage.lattices
-        at_hand = stage.at_hand[0]
-        low, high = at_hand - stage.most(0, at_hand), at_hand - up.min_release
-        steps = np.arange(math.ceil((high - low).max() / above.step) + 2)
-        nodes = above.start + above.step * (np.floor(above.position(low)) + steps)
-        starts = at_hand - [block.start for block in up.blocks[1:]]
+        plant, lattice, at_hand = stage.plants[0], stage.lattices[0], stage.at_hand[0]
+        low, high = at_hand - stage.most(0, at_hand), at_hand - plant.min_release
+        steps = np.arange(math.ceil((high - low).max() / lattice.step) + 2)
+        nodes = lattice.start + lattice.step * (np.floor(lattice.position(low)) + steps)
+        starts = at_hand - [block.start for block in plant.blocks[1:]]
         targets = np.hstack([nodes, starts]).clip(low, high)
-        self._up = at_hand - targets
+        self._releases = at_hand - targets
         # Candidates of different levels share most of their targets. Each distinct one is a row.
         _, distinct, rows = np.unique(
-            above.position(targets).round(7), return_index=True, return_inverse=True
+            lattice.position(targets).round(7), return_index=True, return_inverse=True
         )
         self._rows = rows.reshape(targets.shape)
-        self._to_rows = above.reader(targets.ravel()[distinct]).astype(np.float32)
-        self._to_nodes = below.reader(below.nodes[1:-1]).T.astype(np.float32)
+        self._to_rows = lattice.reader(targets.ravel()[distinct]).astype(np.float32)
 
-        def delivery(planned: Array | float) -> Array:
-            reader = above.reader((at_hand - planned).ravel())
-            return at_hand - (stage.effective[0, ..., 0] @ reader.T).reshape(
-                stage.shape[1], len(at_hand), -1
-            )
+        def effective(targets: Array) -> Array:
+            values = lattice.stencil(targets.ravel()).read(stage.effective[0, ..., 0])
+            return values.reshape(-1, *targets.shape)
 
-        self._pay_up = stage.unit_pay[0] * mean_paid(up, self._up, delivery)
-        most = stage.most(1, stage.at_hand[1].max() + self._up.max())
-        corners = [down.min_release, most, *(block.start for block in down.blocks)]
-        self._corners = np.unique(np.clip(corners, down.min_release, most)).tolist()
+        def beyond(start: float) -> Array:
+            return (self._releases > start) * (effective(at_hand - start) - effective(targets))
+
+        self._pay = stage.unit_pay[0] * plant.paid_for(at_hand - effective(targets), beyond)
 
     def best(self, continuation: Array, weight: float) -> Array:
         """The releases that maximise `weight` times the pay, plus the continuation value."""
-        stage, below = self._stage, self._stage.lattices[1]
-        water = stage.at_hand[1][:, None] + self._up[:, None]
-        rows, position = self._rows[:, None], below.position(water).astype(np.float32)
-        unit_pay = (weight * stage.unit_pay[1]).astype(np.float32)
-        # From here on, downstream volumes are in steps from the first node, lest digits be lost.
-        unit_pay *= float(below.step)
-
-        @cache
-        def stencil(corner: float) -> tuple[Index, Array]:
-            first, weights = below.stencil(water - corner)
-            return rows * below.size + first, np.array(weights, dtype=np.float32)
-
-        @cache
-        def window(low: float, high: float) -> tuple[Index, Index]:
-            """The first and the last inner node that releases from `low` to `high` reach."""
-            first = np.ceil(below.position(water - high) - 1e-7).astype(np.intp) - 1
-            last = np.floor(below.position(water - low) + 1e-7).astype(np.intp) - 1
-            return first, last.clip(0)
-
-        def read(values: np.ndarray, corner: float) -> Array:
-            first, weights = stencil(corner)
-            flat = values.reshape(*values.shape[:-2], -1)
-            left, middle, right = (flat.take(first + j, axis=-1) for j in range(3))
-            return weights[0] * left + weights[1] * middle + weights[2] * right
-
-        def options(k: int) -> Iterator[tuple[Array, Index, Array]]:
-            """The best value, upstream candidate and downstream release, by corner and window."""
-            centred = continuation[:, k] - continuation[:, k].mean(axis=(1, 2), keepdims=True)
-            values = self._to_rows @ centred.astype(np.float32)
-            effective = self._to_rows @ below.position(stage.effective[1, k]).astype(np.float32)
-            on_nodes, effective_on_nodes = values @ self._to_nodes, effective @ self._to_nodes
-            pay_up = (weight * self._pay_up[k, :, None]).astype(np.float32)
-            effective_at = cache(partial(read, effective))
-
-            def delivery(corner: float) -> Array:
-                return position - effective_at(corner)
-
-            for low, high in zip(self._corners, [*self._corners[1:], None], strict=True):
-                paid = mean_paid(stage.plants[1], low, delivery)
-                pay = pay_up + unit_pay[:, None] * paid
-                value, choice = _best_of(pay + read(values, low))
-                yield value, choice, np.full(value.shape, low)
-                if high is None or high - low < below.step:
-                    continue
-                factor = [b.factor for b in stage.plants[1].blocks if b.start <= low][-1]
-                slopes, (first, last) = float(factor) * unit_pay, window(low, high)
-                length = 2 ** int(math.log2((high - low) / below.step))
-                tops = _window_maxima(
-                    on_nodes, effective_on_nodes, slopes, rows, first, last, length
-                )
-                value, choice = _best_of(pay + slopes[:, None] * effective_at(low) + tops)
-                # Only now, with one upstream candidate a state, is the best node itself looked for.
-                row, first, last, held = (_at(each, choice) for each in (rows, first, last, water))
-                gains = on_nodes[np.arange(2)[:, None, None], row]
-                gains -= slopes[:, None] * effective_on_nodes[row]
-                node = np.arange(gains.shape[-1])
-                gains[(node < first[..., None]) | (node > last[..., None])] = -np.inf
-                yield value, choice, held - below.nodes[1 + gains.argmax(axis=-1)]
-
+        stage = self._stage
+        downstream = _Downstream(stage, self._releases[:, None], self._rows[:, None], weight)
         releases = np.empty((2, *stage.shape))
         for k in range(stage.shape[1]):
-            values, choices, downs = (np.array(each) for each in zip(*options(k), strict=True))
-            option = values.argmax(axis=0)[None]
-            releases[0, :, k] = _at(self._up[:, None], np.take_along_axis(choices, option, 0)[0])
-            releases[1, :, k] = np.take_along_axis(downs, option, 0)[0]
+            # Less their mean, and in steps from the first node, lest digits be lost.
+            values = continuation[:, k] - continuation[:, k].mean(axis=(1, 2), keepdims=True)
+            effective = stage.lattices[1].position(stage.effective[1, k])
+            options = downstream.options(
+                self._to_rows @ values.astype(np.float32),
+                self._to_rows @ effective.astype(np.float32),
+                (weight * self._pay[k, :, None]).astype(np.float32),
+            )
+            value, candidate, release = map(np.array, zip(*options, strict=True))
+            best = value.argmax(axis=0)[None]
+            releases[0, :, k] = _at(
+                self._releases[:, None], np.take_along_axis(candidate, best, 0)[0]
+            )
+            releases[1, :, k] = np.take_along_axis(release, best, 0)[0]
         return stage.admit(releases)
+
+
+class _Downstream:
+    """The downstream choice. Arrays are by (upstream level, downstream level, upstream candidate).
+
+    A *table* is a spline along the downstream targets, by (row of the upstream target, node).
+    """
+
+    def __init__(self, stage: Stage, releases_up: Array, rows: Index, weight: float) -> None:
+        self._plant, self._lattice, self._rows = stage.plants[1], stage.lattices[1], rows
+        self._water = stage.at_hand[1][:, None] + releases_up
+        self._water_in_steps = self._lattice.position(self._water).astype(np.float32)
+        self._pay_a_step = (weight * stage.unit_pay[1] * self._lattice.step).astype(np.float32)
+        self._to_nodes = self._lattice.reader(self._lattice.nodes[1:-1]).T.astype(np.float32)
+        least, most = self._plant.min_release, stage.most(1, self._water.max())
+        starts = [block.start for block in self._plant.blocks[1:] if block.start < most]
+        self._corners = np.unique(np.clip([least, most, *starts], least, most)).tolist()
+        self._stencils = {x: self._stencil(self._water - x) for x in {*self._corners, *starts}}
+        # The first and the last of the inner nodes in each window.
+        positions = [self._lattice.position(self._water - x) - 1 for x in self._corners]
+        self._windows = [
+            (np.ceil(low - 1e-7).astype(np.intp), np.floor(high + 1e-7).astype(np.intp).clip(0))
+            for high, low in pairwise(positions)
+        ]
+
+    def options(self, values: np.ndarray, effective: np.ndarray, pay_up: Array) -> list[_Option]:
+        """The best at each corner and in each window, given tables of W and u for one class."""
+        effective_at = {x: self._read(effective, x) for x in self._stencils}
+        on_nodes = values @ self._to_nodes, effective @ self._to_nodes
+        options = []
+        for i, corner in enumerate(self._corners):
+            pay = pay_up + self._pay_a_step[:, None] * self._paid_for(corner, effective_at)
+            value, candidate = _best_of(pay + self._read(values, corner))
+            options.append(_Option(value, candidate, np.full(value.shape, corner)))
+            if i < len(self._windows):
+                options.append(self._in_window(i, pay, effective_at[corner], *on_nodes))
+        return options
+
+    def _paid_for(self, corner: float, effective_at: dict[float, Array]) -> Array:
+        def beyond(start: float) -> Array | float:
+            return effective_at[start] - effective_at[corner] if corner > start else 0.0
+
+        return self._plant.paid_for(self._water_in_steps - effective_at[corner], beyond)
+
+    def _in_window(
+        self, i: int, pay: Array, effective_at_corner: Array, values: Array, effective: Array
+    ) -> _Option:
+        """The formula above for window `i`, given W and u on the inner nodes."""
+        (least, most), (first, last) = self._corners[i : i + 2], self._windows[i]
+        factor = [block.factor for block in self._plant.blocks if block.start <= least][-1]
+        gains = float(factor) * self._pay_a_step
+        length = 2 ** int(math.log2(max((most - least) / self._lattice.step, 1)))
+        maxima = _window_maxima(values, effective, gains, self._rows, first, last, length)
+        # A window that is narrower than a step may hold no node.
+        constant = np.where(first > last, -np.inf, pay + gains[:, None] * effective_at_corner)
+        value, candidate = _best_of(constant + maxima)
+
+        # Only now, with one upstream candidate a state, is the best node itself looked for.
+        row, first, last = (_at(each, candidate) for each in (self._rows, first, last))
+        objective = values[np.arange(2)[:, None, None], row] - gains[:, None] * effective[row]
+        node = np.arange(objective.shape[-1])
+        objective[(node < first[..., None]) | (node > last[..., None])] = -np.inf
+        target = self._lattice.nodes[1 + objective.argmax(axis=-1)]
+        return _Option(value, candidate, _at(self._water, candidate) - target)
+
+    def _stencil(self, targets: Array) -> Stencil:
+        """Where each candidate reads a flattened table, for these downstream targets."""
+        first, weights = self._lattice.stencil(targets)
+        first += self._rows * self._lattice.size
+        return Stencil(first.ravel(), tuple(each.ravel().astype(np.float32) for each in weights))
+
+    def _read(self, tables: Array, release: float) -> Array:
+        layers = tables.shape[:-2]
+        values = self._stencils[release].read(tables.reshape(*layers, -1))
+        return values.reshape(*layers, *self._water.shape)
 
 
 def _best_of(values: Array) -> tuple[Array, Index]:
@@ -141,20 +177,20 @@ def _at(by_candidate: np.ndarray, choice: Index) -> np.ndarray:
 def _window_maxima(
     values: Array,
     effective: np.ndarray,
-    slopes: Array,
+    gains: Array,
     rows: Index,
     first: Index,
     last: Index,
     length: int,
 ) -> Array:
-    """The most of value less slope times effective target in each window.
+    """The most of value less gain times effective target in each window.
 
     A window holds from `length` to twice as many nodes, unless the lattice ends first. So two runs
     of `length` nodes cover it, and the maxima of all such runs are found by doubling.
     """
-    distinct, which = np.unique(slopes, return_inverse=True)
+    distinct, which = np.unique(gains, return_inverse=True)
     padded = np.arange(1 - length, effective.shape[-1]).clip(0)
-    # By (layer, node, slope, row), so that a shift along the nodes moves whole blocks of memory.
+    # By (layer, node, gain, row), so that a shift along the nodes moves whole blocks of memory.
     runs = values.swapaxes(1, 2)[:, padded, None] - distinct[:, None] * effective.T[padded, None]
     for shift in 2 ** np.arange(length.bit_length() - 1):
         runs = np.maximum(runs[:, shift:], runs[:, :-shift])
@@ -172,8 +208,8 @@ def worth(stage: Stage, releases: Array, continuation: Array, weight: float) -> 
 
 def polished(stage: Stage, releases: Array, continuation: Array, weight: float) -> Array:
     """Better releases between the nodes: each target is moved alone, then the upstream release."""
-    above, below = (lattice.step for lattice in stage.lattices)
-    moves = np.array([[above, above], [0, below], [min(above, below), 0]]).reshape(3, 2, 1, 1, 1, 1)
+    up, down = (lattice.step for lattice in stage.lattices)
+    moves = np.array([[up, up], [0, down], [min(up, down), 0]]).reshape(3, 2, 1, 1, 1, 1)
     best = worth(stage, releases, continuation, weight)
     for move in (sign * share * move for share in _POLISH for move in moves for sign in (1, -1)):
         tried = stage.admit(releases + move)

@@ -65,10 +65,11 @@ def _cells_wanted(river: River) -> Array:
     safety. A stage that no grid could resolve is passed over.
     """
     inflows = zip(river.models, (river.upstream.marginals, river.local), strict=True)
-    widths = np.array([model.spans / [each.finest for each in laws] for model, laws in inflows])
-    usual = 4 * round(np.median(widths, axis=1).max() / 2 + 0.01)
+    # How many widths of each stage's inflow the reservoir holds. Cells come in multiples of four.
+    held = np.array([model.spans / [each.finest for each in laws] for model, laws in inflows])
+    usual = 4 * round(2 * np.median(held, axis=1).max() / 4 + 0.01)
     usual = np.clip(usual, _LEAST_CELLS, _MOST_USUAL_CELLS)
-    for_driest = 4 * np.ceil(widths.max(axis=1, where=widths <= _MAX_CELLS, initial=0) / 4)
+    for_driest = 4 * np.ceil(held.max(axis=1, where=held <= _MAX_CELLS, initial=0) / 4)
     bounded = [np.isfinite([m.by_stage.lower, m.by_stage.upper]).any() for m in river.models]
     return np.where(bounded, np.clip(for_driest, usual, _MOST_FIRST_CELLS), _LEAST_CELLS)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,8 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model.lookup import State, float_or_array
-from dcc._solver.axis import Index
+from dcc._solver.axis import Axis
+from dcc.cascade.lattice import on_plane
 
 
 class RuleStage(NamedTuple):
@@ -21,14 +21,6 @@ class RuleStage(NamedTuple):
     levels: Sequence[Array]
     inflow_edges: Array
     releases: Array
-
-
-def between(nodes: Array, points: Array) -> list[tuple[Index, Array]]:
-    """The nodes under and over each point, with their weights. The end nodes hold beyond."""
-    position = np.interp(points, nodes, np.arange(len(nodes)))
-    under = position.astype(np.intp)
-    share = position - under
-    return [(under, 1 - share), (np.minimum(under + 1, len(nodes) - 1), share)]
 
 
 def pair(name: str, value: Any) -> list[Array]:
@@ -81,11 +73,10 @@ class Rule:
         stored = self._stages[state.t]
         layer_and_class = state.cell(np.empty(0), stored.inflow_edges, layers=2)
         flat, (rows, columns) = stored.releases.reshape(2, -1), stored.releases.shape[-2:]
-        total = np.zeros((2, *state.level.shape))
-        around = between(stored.levels[0], state.level), between(stored.levels[1], level_down)
-        for (row, row_weight), (column, weight) in product(*around):
-            index = (layer_and_class * rows + row) * columns + column
-            total += row_weight * weight * flat.take(index, axis=1)
+        axis_up, axis_down = map(Axis, stored.levels)
+        around = on_plane(axis_up.locate(state.level), axis_down.locate(level_down), columns)
+        table = layer_and_class * rows * columns
+        total = np.sum([weight * flat.take(table + i, axis=1) for i, weight in around], axis=0)
         # Rounding must not take a release past its limit.
         up, down = (x.clip(held.min(), held.max()) for x, held in zip(total, flat, strict=True))
         return float_or_array(up), float_or_array(down)

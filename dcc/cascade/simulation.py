@@ -108,16 +108,18 @@ def simulate(
         if local is None:
             seed = _checks.generator(seed)
             paths = _checks.count("paths", paths, _checks.MAX_PATH_STAGES // (2 * model.stages))
-        above, last = simulation.inflows_to_run(model.upstream, paths, seed, inflows, carry)
+        upstream, last = simulation.inflows_to_run(model.upstream, paths, seed, inflows, carry)
         if local is None:
-            joining = model.local_paths(above, _checks.generator(seed).standard_normal(above.shape))
+            noise = _checks.generator(seed).standard_normal(upstream.shape)
+            joining = model.local_paths(upstream, noise)
         else:
             joining = np.atleast_2d(_checks.numbers("local", local)).T.copy()
-            if joining.shape != above.shape:
+            if joining.shape != upstream.shape:
                 raise ValueError(
-                    f"local must have the shape of inflows, {above.T.shape}, not {joining.T.shape}"
+                    f"local must have the shape of inflows, {upstream.T.shape}, "
+                    f"not {joining.T.shape}"
                 )
-        run = Paths(model.models, partial(_ask, model, policy), [above, joining], last, progress)
+        run = Paths(model.models, partial(_ask, model, policy), [upstream, joining], last, progress)
         if carry:
             run.run_in_turn()
         else:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dcc import _checks
+from dcc._result import relative_gap
 from dcc._saved import form, laws, storage
 from dcc._saved.fields import Fields, plain
 from dcc._saved.writing import FilePath
@@ -54,7 +55,7 @@ class Solution:
     @property
     def gap(self) -> float:
         """How far the profit is under the bound, relative to the larger of the two in size."""
-        return (self.bound - self.profit) / (max(abs(self.bound), abs(self.profit)) or 1.0)
+        return relative_gap(self.bound, self.profit)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the cascade, the rule and the figures to a JSON file that `load` reads.
@@ -121,7 +122,7 @@ def _decode(document: dict[str, Any]) -> dict[str, Any]:
     cascade = Cascade(
         [form.decode_reservoir(each) for each in part.parts("reservoirs", 2)],
         form.decode_inflow(part.part("inflow")),
-        local=[laws.decode(each) for each in part.parts("local", _checks.MAX_STAGES)],
+        local=form.decode_laws(part, "local"),
         cross=part.one_or_each("cross"),
         safety=part.number("safety"),
         price=part.one_or_each("price"),
@@ -149,6 +150,10 @@ def _decode(document: dict[str, Any]) -> dict[str, Any]:
 
 def _decode_stage(saved: Fields, river: River, t: int) -> RuleStage:
     levels, cuts = [saved.rising(f"{name}_levels") for name in NAMES], saved.rising("inflow_cuts")
+    if min(map(len, levels)) < 2:
+        raise ValueError(f"{saved.name('upstream_levels')} and downstream_levels need two each")
+    if len(cuts) and not (t or river.repeat):
+        raise ValueError(f"{saved.name('inflow_cuts')} must be empty")
     shape = (2, len(cuts) + 1, *map(len, levels))
     releases = np.array([saved.array(f"{name}_releases", shape) for name in NAMES])
     for name, plant, each in zip(NAMES, river.plants[t], releases, strict=True):

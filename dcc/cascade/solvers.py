@@ -87,11 +87,10 @@ def max_safety(
 
 
 class _Found(NamedTuple):
-    """A plan that meets the constraints, its totals, and the multipliers behind it."""
+    """A plan that meets the constraints, and its totals."""
 
     plan: Plan
     totals: Array
-    multipliers: Array
 
 
 class _Answer(NamedTuple):
@@ -107,7 +106,7 @@ class _Solver:
     def __init__(
         self, river: River, cells: int | None, inflow_cells: int | None, progress: Progress
     ) -> None:
-        self._river, self._progress, self._chosen = river, progress, cells is None
+        self._river, self._progress, self._default_grid = river, progress, cells is None
         self._resolutions = to_try(river, cells, inflow_cells)
         verify.warn_of_missing_levels(river)
 
@@ -119,8 +118,8 @@ class _Solver:
             safest = self.safest()
             if self._river.cascade.safety > safest.solution.probability + 4 * SLACK:
                 raise verify.out_of_reach(safest.solution, safest.fault)
-            found = _search(safest.grid, program, None, safest.found)
-            answer = self._checked(safest.grid, program, found or safest.found)
+            found, multipliers = _search(safest.grid, program, None)
+            answer = self._checked(safest.grid, program, found or safest.found, multipliers)
         _warn(answer)
         return answer.solution
 
@@ -141,19 +140,19 @@ class _Solver:
             start = cuts.multipliers if cuts.value >= program.worst else None
         for resolution in self._resolutions:
             grid = Grid(self._river, resolution, self._progress)
-            found = _search(grid, program, start)
+            found, start = _search(grid, program, start)
             if found is None:
                 # A rule that a finer grid has lost may never have had the safety.
-                return None if answer is None or not program.safest else answer
-            answer, start = self._checked(grid, program, found), found.multipliers
+                return answer if program.safest else None
+            answer = self._checked(grid, program, found, start)
             if not answer.fault:
                 break
         return answer
 
-    def _checked(self, grid: Grid, program: Program, found: _Found) -> _Answer:
-        weights = program.weights(found.multipliers)
+    def _checked(self, grid: Grid, program: Program, found: _Found, multipliers: Array) -> _Answer:
+        weights = program.weights(multipliers)
         _, ceiling = grid.backward(weights, polish=True)
-        bound = program.dual_value(ceiling, found.multipliers) * program.unit
+        bound = program.dual_value(ceiling, multipliers) * program.unit
         profit, probability, *final_levels = found.totals.tolist()
         solution = Solution(
             river=self._river.cascade,
@@ -168,7 +167,7 @@ class _Solver:
         )
         gap = min(bound, 1) - probability if program.safest else solution.gap
         solution, fault = verify.check(solution, program.safest, self._progress)
-        if not fault and self._chosen and gap > _GAP:
+        if not fault and self._default_grid and gap > _GAP:
             fault = f"the gap to the bound is {gap:.2%}"
         return _Answer(grid, found, solution, fault)
 
@@ -200,10 +199,8 @@ def _relax(
     )
 
 
-def _search(
-    grid: Grid, program: Program, start: Array | None, fallback: _Found | None = None
-) -> _Found | None:
-    """A nearly best plan that keeps the constraints; `fallback` is known to keep them."""
+def _search(grid: Grid, program: Program, start: Array | None) -> tuple[_Found | None, Array]:
+    """A nearly best plan that keeps the constraints, if one is found, and the multipliers."""
     multipliers = program.first_multipliers
     for margin in _MARGINS:
         cuts, mixture = _relax(grid, _tightened(program, margin), start)
@@ -211,8 +208,8 @@ def _search(
             break
         start = multipliers = cuts.multipliers
         if found := _recover(grid, program, cuts, mixture, margin + _INSIDE):
-            return found
-    return fallback and fallback._replace(multipliers=multipliers)
+            return found, multipliers
+    return None, multipliers
 
 
 def _recover(
@@ -225,7 +222,7 @@ def _recover(
         totals = grid.forward(plan).totals
         reached = program.outcome(totals)
         if program.met(reached):
-            feasible.append(_Found(plan, totals, cuts.multipliers))
+            feasible.append(_Found(plan, totals))
             if cuts.value - reached[0] < tolerance(_GOOD_ENOUGH, cuts.value):
                 # With nothing left to correct, the recovery stops.
                 return np.zeros_like(reached)

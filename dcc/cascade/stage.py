@@ -11,10 +11,8 @@ counts as a negative delivery; ``verify.py`` warns where that matters.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import pairwise, product
 
 import numpy as np
 from scipy import fft
@@ -23,11 +21,10 @@ from scipy.special import ndtri
 
 from dcc._checks import Array
 from dcc._model.physics import Plant
-from dcc._solver.axis import Index
+from dcc._solver.axis import Axis, Index
 from dcc._solver.classes import InflowClasses
-from dcc.cascade.lattice import Lattice, share_over, shared_out, sharpness
+from dcc.cascade.lattice import Lattice, on_plane, share_over, shared_out, sharpness
 from dcc.cascade.river import River
-from dcc.cascade.rule import between
 
 # The quadrature of an inflow ends at this normal score, and at this many steps a cell of the grid.
 _LAST_SCORE, _LONGEST_TAIL = 5.0, 8
@@ -36,38 +33,32 @@ _WET_SCORE = np.array(3.0)
 
 
 def target_ranges(river: River, t: int, levels: Sequence[Array]) -> Array:
-    """The lowest and the highest target of each reservoir, for a stage that starts at `levels`."""
+    """The lowest and the highest target of each reservoir, for a stage that starts at `levels`.
+
+    The release limits bound them. Nor need a target lie so far under the dead storage that even a
+    wet inflow, with its spill from upstream, could not deliver the release.
+    """
     up, down = river.plants[t]
-    above, below = up.after_evaporation(levels[0]), down.after_evaporation(levels[1])
-    wet = river.upstream.marginals[t].at_score(_WET_SCORE)
-    lowest = np.clip(up.dead - wet, above.min() - up.most_release, above.min() - up.min_release)
-    spill = max(above.max() - up.min_release + wet - up.capacity, 0)
-    least = below.min() + up.min_release
-    lowest_below = np.clip(
-        down.dead - river.local[t].at_score(_WET_SCORE) - spill,
-        least - down.most_release,
-        least - down.min_release,
-    )
-    most = below.max() + min(up.most_release, above.max() - lowest)
-    return np.array([[lowest, above.max()], [lowest_below, most]])
+    hand_up, hand_down = up.after_evaporation(levels[0]), down.after_evaporation(levels[1])
+    wet_up, wet_local = (x[t].at_score(_WET_SCORE) for x in (river.upstream.marginals, river.local))
+    spill = max(hand_up.max() - up.min_release + wet_up - up.capacity, 0)
 
+    def lowest(plant: Plant, least_water: float, refill: Array) -> Array:
+        limits = least_water - plant.most_release, least_water - plant.min_release
+        return np.clip(plant.dead - refill, *limits)
 
-def mean_paid(plant: Plant, planned: Array | float, delivery: Callable[..., Array]) -> Array:
-    """The mean of what `Plant.pay` pays for, if `delivery` gives the mean delivery of a plan."""
-    delivered = delivery(planned)
-    paid = plant.blocks[0].factor * delivered
-    for before, block in pairwise(plant.blocks):
-        if np.any(planned > block.start):
-            beyond = (planned > block.start) * (delivered - delivery(block.start))
-            paid = paid + float(block.factor - before.factor) * beyond
-    return paid
+    lowest_up = lowest(up, hand_up.min(), wet_up)
+    lowest_down = lowest(down, hand_down.min() + up.min_release, wet_local + spill)
+    highest_down = hand_down.max() + min(up.most_release, hand_up.max() - lowest_up)
+    return np.array([[lowest_up, hand_up.max()], [lowest_down, highest_down]])
 
 
 def _settle(plant: Plant, left: Array) -> tuple[Array, Array, Array]:
     """The level, the cut in the release and the spill, if the plan would leave `left`."""
-    ample = np.maximum(plant.dead - left, 0)
-    end = replace(plant, area=None).step(left + ample, ample, np.zeros(1))
-    return end.level, ample - end.delivered, end.spill
+    # All plans that leave this much end alike, if they are large enough to bear the whole cut.
+    planned = np.array(max(plant.dead - left.min(), 0))
+    end = replace(plant, area=None).step(left + planned, planned, np.zeros(1))
+    return end.level, planned - end.delivered, end.spill
 
 
 class Stage:
@@ -96,6 +87,7 @@ class Stage:
         columns = levels[0][:, None], levels[1]
         self.at_hand = [p.after_evaporation(x) for p, x in zip(self.plants, columns, strict=True)]
         self.unit_pay = [p.unit_pay(x) for p, x in zip(self.plants, columns, strict=True)]
+        # Downstream, the lowest target is rounded down to a node.
         self._lowest = target_ranges(river, t, levels)[0, 0], lattices[1].nodes[1]
         link, cross = river.upstream.links[t], river.cross[t]
         self._sharp = [
@@ -135,13 +127,16 @@ class Stage:
         scores, chances = quadrature(ndtri(self.classes.cumulative), max(64, 12 * points // count))
         noise, noise_chances = quadrature(np.array([-np.inf, np.inf]), 6 * points)
         upstream = self.classes.marginal.at_score(scores.reshape(-1, 1))
-        above, first = on_nodes(0, upstream, chances.reshape(-1, 1))
+        nodes_up, weights_up = on_nodes(0, upstream, chances.reshape(-1, 1))
         # Two far scores add up to a farther one, whose tail would only lengthen the transform.
         ends = river.local[t].at_score(np.array([-_LAST_SCORE, _LAST_SCORE]))
         joining = river.local_inflow(t, upstream, noise).clip(*ends)
-        local, second = on_nodes(1, joining, noise_chances)
-        first, second = (each.reshape(*scores.shape, -1) for each in (first, second))
-        return [above, local], first.swapaxes(1, 2) @ second
+        nodes_local, weights_local = on_nodes(1, joining, noise_chances)
+        # Given the upstream inflow the two are independent. The product sums over a class's points.
+        weights_up, weights_local = (
+            each.reshape(*scores.shape, -1) for each in (weights_up, weights_local)
+        )
+        return [nodes_up, nodes_local], weights_up.swapaxes(1, 2) @ weights_local
 
     def _land(self, left_up: Array, before_spill: Array) -> None:
         """Find the next state, the safety and the cuts, at each sum of targets and inflows."""
@@ -155,9 +150,9 @@ class Stage:
             over_lower = share_over((left - plant.lower) / step, self._sharp[i])
             self._safe *= over_lower - share_over((left - plant.upper) / step, self._sharp[i])
 
-        corners = product(between(self.ends[0], level_up), between(self.ends[1], level_down))
-        entries = [(i * len(self.ends[1]) + j, v * w) for (i, v), (j, w) in corners]
-        self._landing = _matrix(entries, len(self.ends[0]) * len(self.ends[1]))
+        ends_up, ends_down = map(Axis, self.ends)
+        entries = on_plane(ends_up.locate(level_up), ends_down.locate(level_down), len(ends_down))
+        self._landing = _matrix(entries, len(ends_up) * len(ends_down))
 
         cuts = np.array(np.broadcast_arrays(cut_up, cut_down))[:, None]
         targets = np.meshgrid(*(lattice.nodes for lattice in self.lattices), indexing="ij")
@@ -173,17 +168,17 @@ class Stage:
         """The continuation value W by (layer, class, *target), from the next states' values."""
         flat = values.reshape(-1, self._landing.shape[1])
         at_sums = np.array([self._landing @ each for each in flat])
-        kept, broken = at_sums = at_sums.reshape(2, -1, *self._sums_shape)
-        kept[:] = broken + self._safe * (kept - broken)
+        at_sums = at_sums.reshape(2, -1, *self._sums_shape)
+        at_sums[0] = at_sums[1] + self._safe * (at_sums[0] - at_sums[1])
         return self._mean(at_sums)
 
     def advance(self, mass: Array, reading: csr_array) -> Array:
         """The probability of each next state, from that of each state and a plan's `reading`."""
         at_targets = (reading.T @ mass.ravel()).reshape(self.effective.shape)
         spectra = fft.rfft2(_mixed(self.classes.mixing.T, at_targets), self._sums_shape)
-        kept, broken = at_sums = fft.irfft2(spectra * self._spectra, self._sums_shape)
-        broken += (1 - self._safe) * kept
-        kept *= self._safe
+        at_sums = fft.irfft2(spectra * self._spectra, self._sums_shape)
+        at_sums[1] += (1 - self._safe) * at_sums[0]
+        at_sums[0] *= self._safe
         back = self._landing.T
         arrived = np.array([back @ each for each in at_sums.reshape(-1, self._safe.size)])
         return arrived.reshape(2, -1, len(self.ends[0]), len(self.ends[1]))
@@ -191,28 +186,29 @@ class Stage:
     def reading(self, up: Array | float, down: Array | float) -> csr_array:
         """The matrix that reads a function of (layer, class, *target) at each state's targets."""
         targets = self.at_hand[0] - up, self.at_hand[1] + up - down
-        (row, row_weights), (column, weights) = map(Lattice.stencil, self.lattices, targets)
-        rows, columns = (lattice.size for lattice in self.lattices)
+        rows, columns = map(Lattice.stencil, self.lattices, targets)
+        height, width = (lattice.size for lattice in self.lattices)
         layer_and_class = np.arange(2 * self.shape[1]).reshape(2, -1, 1, 1)
-        first = (layer_and_class * rows + row) * columns + column
-        corners = product(enumerate(row_weights), enumerate(weights))
-        entries = [(first + i * columns + j, v * w) for (i, v), (j, w) in corners]
-        return _matrix(entries, self.effective.size)
+        rows = rows._replace(first=layer_and_class * height + rows.first)
+        return _matrix(on_plane(rows, columns, width), self.effective.size)
 
     def pay(self, releases: Array, reading: csr_array) -> Array:
         """The mean pay of both reservoirs in each state, for `releases` and their `reading`."""
         up, down = releases
 
-        def delivery(i: int, planned: Array | float) -> Array:
-            if np.ndim(planned):
-                matrix = reading
-            else:
-                matrix = self.reading(up, planned) if i else self.reading(planned, down)
-            effective = matrix @ np.tile(self.effective[i].ravel(), 2)
-            return self.at_hand[i] + i * up - effective.reshape(self.shape)
+        def effective(i: int, reading: csr_array) -> Array:
+            return (reading @ np.tile(self.effective[i].ravel(), 2)).reshape(self.shape)
 
-        paid = [mean_paid(self.plants[i], releases[i], partial(delivery, i)) for i in (0, 1)]
-        return self.unit_pay[0] * paid[0] + self.unit_pay[1] * paid[1]
+        def pay_of(i: int, water: Array) -> Array:
+            at_plan = effective(i, reading)
+
+            def beyond(start: float) -> Array:
+                to_start = self.reading(up, start) if i else self.reading(start, down)
+                return (releases[i] > start) * (effective(i, to_start) - at_plan)
+
+            return self.unit_pay[i] * self.plants[i].paid_for(water - at_plan, beyond)
+
+        return pay_of(0, self.at_hand[0]) + pay_of(1, self.at_hand[1] + up)
 
     def most(self, i: int, water: Array) -> Array:
         """The largest release of reservoir `i` that is worth planning, with this much at hand."""

@@ -35,9 +35,9 @@ def _runs(river: River, solution: Solution) -> Iterator[Simulation]:
             yield simulate(river.cascade, solution.policy, _LONG_RUN, seed, carry=True)
     else:
         for noise in quasi_random_noise(2 * river.stages, _BATCH, _MOST_BATCHES):
-            above = river.upstream.inflows.from_noise(noise[::2].copy())
-            local = river.local_paths(above, noise[1::2])
-            yield simulate(river.cascade, solution.policy, inflows=above.T, local=local.T)
+            upstream = river.upstream.inflows.from_noise(noise[::2].copy())
+            local = river.local_paths(upstream, noise[1::2])
+            yield simulate(river.cascade, solution.policy, inflows=upstream.T, local=local.T)
 
 
 def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solution, str | None]:
@@ -85,13 +85,16 @@ def warn_of_missing_levels(river: River) -> None:
     from those levels, and have true figures, although the best rule goes there.
     """
     scores = ndtri((np.arange(200) + 0.5) / 200)
+    passed_on = np.zeros((river.stages, len(scores)))
     for i, laws in enumerate((river.upstream.marginals, river.local)):
         plants = river.models[i].plants
         lowest = [plants[-1].dead if river.repeat else river.initial[i], *(p.dead for p in plants)]
         missing = []
-        for plant, level, law in zip(plants, lowest, laws, strict=False):
-            water = plant.after_evaporation(np.array(level)) + law.at_score(scores).clip(0)
-            missing.append(np.maximum(plant.dead - water, 0).mean())
+        for t, (plant, law) in enumerate(zip(plants, laws, strict=True)):
+            arriving = law.at_score(scores).clip(0) + passed_on[t]
+            end = plant.step(np.array(lowest[t]), np.array(plant.min_release), arriving)
+            missing.append(np.maximum(plant.dead - end.level, 0).mean())
+            passed_on[t] = end.delivered + end.spill
         if sum(missing) > _NOTHING_MISSING * river.volumes[i]:
             _checks.warn(
                 f"the {NAMES[i]} reservoir can stay under its dead storage, most in stage "

@@ -140,7 +140,13 @@ def test_a_replayed_path():
 
 @pytest.mark.parametrize(
     ("up", "down", "blocks"),
-    [(TOY, replace(TOY, max_release=inf), None), (PLANT, PLANT, BLOCKS), (TOY, PLANT, None)],
+    [
+        (TOY, replace(TOY, max_release=inf), None),
+        (PLANT, PLANT, BLOCKS),
+        (TOY, PLANT, None),
+        (TOY, replace(TOY, min_release=0.85, max_release=1.15), None),
+    ],
+    ids=["no limit", "blocks", "bypass", "limits under a step apart"],
 )
 def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks):
     river = River(river_of(up, down, stages=2, rho=0.5, blocks=blocks))
@@ -247,6 +253,13 @@ def test_levels_under_a_rising_dead_storage_are_warned_of():
 
 def test_a_dead_storage_that_any_inflow_refills_is_not_warned_of():
     assert_confirmed(cascade.solve(river_of(replace(PLANT, dead=[1, 1.2, 1]))))
+
+
+def test_evaporation_that_the_least_upstream_release_makes_up_is_not_warned_of():
+    down = replace(TOY, area=([1, 3], [1, 1]), evaporation=0.5)
+    with pytest.warns(dcc.GridWarning, match="downstream reservoir can stay under"):
+        cascade.solve(river_of(TOY, down, stages=2))
+    assert_confirmed(cascade.solve(river_of(replace(TOY, min_release=0.5), down, stages=2)))
 
 
 @pytest.mark.slow

@@ -145,6 +145,8 @@ def test_another_kind_of_file_is_not_replaced(tmp_path):
         (lambda saved: saved.update(version=2.0), True, "upgrade"),
         (lambda saved: saved["policy"]["stages"].pop(), True, "1 stages"),
         (lambda saved: saved["policy"]["stages"][0]["upstream_levels"].pop(), True, "list of"),
+        (lambda saved: saved["policy"]["stages"][0].update(upstream_levels=[1.0]), True, "two"),
+        (lambda saved: saved["policy"]["stages"][0].update(inflow_cuts=[1.0]), True, "empty"),
         (lambda saved: saved["river"]["reservoirs"][0].update(max_release=0.1), True, "limits"),
     ],
 )
