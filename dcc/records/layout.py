@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 from dcc.records.anchor import KINDS, in_digits
@@ -26,6 +26,7 @@ _NOT_THE_START = {"end", "to", "bis", "fin", "updated", "modified", "created", "
 _ENDS_OF_A_RUN = {"begin", "start", "first", "from", "end", "last", "to"}
 _WITHIN_A_YEAR = {"month", "week", "day of year"}
 _LARGEST = {"month": 12, "day": 31, "week": 53, "day of year": 366, "time": 2400, "minute": 59}
+_TWELVE_HOUR_CLOCK = re.compile(r" (0?[1-9]|1[0-2])(:\d\d){1,2}$")
 
 
 class Dates(NamedTuple):
@@ -309,7 +310,7 @@ def _on_day(month: str, day: str) -> str:
 
 
 def _with_clock(cells: list[str], table: Table, parts: dict[str, int]) -> list[str]:
-    """Add the time of day and the zone, where they have columns of their own."""
+    """Add the time of day, AM or PM and the zone, where they have columns of their own."""
     if "time" in parts:
         times = table.columns[parts["time"]]
         minutes = table.columns[parts["minute"]] if "minute" in parts else ["0"] * len(times)
@@ -323,10 +324,15 @@ def _with_clock(cells: list[str], table: Table, parts: dict[str, int]) -> list[s
             f"{split_clock(cell)[0]} {time}" if time[:1].isdigit() else cell
             for cell, time in zip(cells, times, strict=True)
         ]
+    for halves in table.columns:
+        is_half = any(halves) and all(half.upper() in ("AM", "PM", "") for half in halves)
+        # Beside a 24-hour clock, AM is something else, such as an observer's initials.
+        if is_half and all(map(_TWELVE_HOUR_CLOCK.search, compress(cells, halves))):
+            cells = [f"{cell} {half}".strip() for cell, half in zip(cells, halves, strict=True)]
     if "zone" in parts:
         cells = [
             f"{cell} {zone}"
-            if re.search(r":\d\d$", cell) and re.fullmatch("[A-Z]{3,4}", zone)
+            if re.search(r"(?i):\d\d( ?[ap]m)?$", cell) and re.fullmatch("[A-Z]{3,4}", zone)
             else cell
             for cell, zone in zip(cells, table.columns[parts["zone"]], strict=True)
         ]

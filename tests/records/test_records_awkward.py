@@ -381,6 +381,27 @@ def test_a_date_and_a_clock_in_digits(read, spelling, start):
     check(read(rows("{t:" + spelling + "}{q}", times)), times)
 
 
+@pytest.mark.parametrize(
+    ("header", "spelling"),
+    [
+        ("date,time,half", "%F,%I:%M,%p"),
+        ("date,half", "%d.%m.%Y %I:%M:%S,%p"),
+        ("year,month,day,hour,half", "%Y,%m,%d,%I,%p"),
+        ("date,time,observer", "%F,%H:%M,AM"),
+    ],
+)
+def test_am_and_pm_in_a_column_of_their_own(read, header, spelling):
+    times = pd.date_range("2008-10-21 13:00", periods=4, freq="5h")
+    check(read(f"{header},flow\n" + rows("{t:" + spelling + "},{q}", times)), times)
+
+
+@pytest.mark.parametrize("clock", ["1:30 AM", "1:30,AM"])
+def test_a_zone_column_after_am_or_pm(read, clock):
+    text = f"date,{'half,' * clock.count(',')}tz,Q\n"
+    text += f"2020-11-01 {clock},EDT,3\n2020-11-01 {clock},EST,4"
+    check(read(text), ["2020-11-01 00:30", "2020-11-01 01:30"], [3, 4])
+
+
 @pytest.mark.parametrize("separator", [",", ";", "\t", " "])
 @pytest.mark.parametrize("form", ["%Y_%j", "day %j of %Y", "D%d.M%m.%y", "%Y%j"])
 def test_date_format_reads_what_the_refusal_could_not(read, form, separator):
