@@ -128,9 +128,16 @@ class Layout:
             step /= 4
         targets = window.low.min(), window.high.max()
         axis = target_axis(marginal, link, plant, targets, step, self.precise and marginal.smooth)
-        if self._is_certain(t):
-            # Then even at a release limit the level must land on a node.
-            axis, window = _ends_on_nodes(axis, window)
+        if self._unresolved[t]:
+            # One level may hold most paths: the initial one, or a limit at which the level is cut.
+            # Its release limits get nodes, so that it tosses no coin there.
+            before = model.plants[t - 1]
+            crowded = np.isin(levels, (before.dead, before.capacity)) & model.physical
+            limits = [end[..., crowded | (len(levels) == 1)].ravel() for end in window]
+            axis = Axis(np.unique(np.concatenate([axis.nodes, *limits])))
+        if self._is_certain(t) and len(levels) > 1:
+            # Then any level may hold most paths.
+            window = _inward_to_nodes(axis, window)
         low = window.low[None] if window.low.ndim == 2 else window.low
         return Stage(plant, levels, axis, classes, cells), Window(low, window.high)
 
@@ -158,12 +165,10 @@ def _nodes_suffice(model: Model) -> bool:
     )
 
 
-def _ends_on_nodes(axis: Axis, window: Window) -> tuple[Axis, Window]:
-    """Make nodes of a single state's limits; move the limits of many states inward to nodes."""
+def _inward_to_nodes(axis: Axis, window: Window) -> Window:
+    """Move each end of a window inward to a node, unless there is none in it."""
     low, high = window
-    if high.size == 1:
-        return Axis(np.unique(np.concatenate([axis.nodes, low.ravel(), high]))), window
     above = axis.nodes[axis.nodes.searchsorted(low)]
     below = axis.nodes[axis.nodes.searchsorted(high, "right") - 1]
     high = np.where(below >= low.reshape(-1, high.size).max(axis=0), below, high)
-    return axis, Window(np.where(above <= high, above, low), high)
+    return Window(np.where(above <= high, above, low), high)
