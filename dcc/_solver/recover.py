@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -81,26 +82,47 @@ class Mixture:
         return float((self.blend[t].flat[state] + min(targets) + max(targets)) / 3)
 
     def feasible_plan(
-        self, admit: Callable[[Plan], Plan], outcome: Callable[[Plan], Array]
+        self, admit: Callable[[Plan], Plan], outcome: Callable[[Plan], Array], stitch: bool = False
     ) -> Plan | None:
         """Move the blend toward or away from the plans until its `outcome` meets the constraints.
 
-        `admit` gives the nearest plan that keeps the release limits.
+        `admit` gives the nearest plan that keeps the release limits. With `stitch`, the plans are
+        not averaged: each takes a share of the states, and those shares move.
         """
+        move = partial(self._stitched, self.disagreement()) if stitch else self._moved
 
         @lru_cache(maxsize=1)
-        def moved(*amounts: float) -> Plan:
-            plan = self.blend
-            for amount, other in zip(amounts * self._step_sizes, self.plans, strict=True):
-                if amount:
-                    stages = zip(plan, other, self.blend, strict=True)
-                    plan = [targets + amount * (end - start) for targets, end, start in stages]
-            return admit(plan)
+        def plan_at(*amounts: float) -> Plan:
+            return admit(move(self._step_sizes * amounts))
 
         amounts = meet_constraints(
-            lambda amounts: outcome(moved(*amounts)), self._slopes, self._binding, self._program
+            lambda amounts: outcome(plan_at(*amounts)), self._slopes, self._binding, self._program
         )
-        return None if amounts is None else moved(*amounts)
+        return None if amounts is None else plan_at(*amounts)
+
+    def _moved(self, steps: Array) -> Plan:
+        plan = self.blend
+        for step, other in zip(steps, self.plans, strict=True):
+            if step:
+                stages = zip(plan, other, self.blend, strict=True)
+                plan = [targets + step * (end - start) for targets, end, start in stages]
+        return plan
+
+    def _stitched(self, disagreement: list[Array], steps: Array) -> Plan:
+        """Lay a stage's states end to end, each as long as its disagreement, and cut by the shares.
+
+        A state that a cut goes through gets a mean of two targets, so the outcome has no jumps.
+        """
+        cuts = np.cumsum(self._shares * (1 - steps.sum()) + steps)[:-1]
+        plan = []
+        for t, lengths in enumerate(disagreement):
+            starts = lengths.cumsum().reshape(lengths.shape) - lengths
+            targets, divisor = self.plans[-1][t], np.where(lengths > 0, lengths, 1)
+            for cut, (before, after) in zip(cuts, pairwise(self.plans), strict=True):
+                part_before = np.clip(cut * lengths.sum() - starts, 0, lengths) / divisor
+                targets = targets + part_before * (before[t] - after[t])
+            plan.append(np.where(lengths > 0, targets, self.blend[t]))
+        return plan
 
 
 def meet_constraints(

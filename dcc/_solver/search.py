@@ -11,6 +11,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -149,11 +150,13 @@ class Search:
         if mixture is None:
             return None
         windows = self._grid.layout.held_to_nodes(mixture.blend, node.windows)
-        held = self._relax(_Node(windows, node.multipliers, VERY_NEAR)) if windows else None
-        if not windows:
-            self.best = _better(self.best, self._recover(mixture, node.windows, parent))
-        elif held:
-            self.best = _better(self.best, self._recover(held, windows, parent))
+        held = self._relax(_Node(windows, node.multipliers, VERY_NEAR)) if windows else mixture
+        if held:
+            recover = partial(self._recover, held, windows or node.windows, parent)
+            self.best = _better(self.best, recover())
+            if node is self._root and not self._within(node.value, _WIDE_GAP):
+                # Where the plans disagree in many unlikely states, no few cuts would close the gap.
+                self.best = _better(self.best, recover(stitch=True))
         elif not self.best:
             # Nothing makes up for the move to the nodes. The blend may rely on a coin toss.
             self._spare = _better(self._spare, self._recover(mixture, node.windows, parent))
@@ -187,7 +190,9 @@ class Search:
         node.multipliers, node.value = cuts.multipliers, cuts.value
         return mixture
 
-    def _recover(self, mixture: Mixture, windows: Sequence[Window], node: _Node) -> Found | None:
+    def _recover(
+        self, mixture: Mixture, windows: Sequence[Window], node: _Node, stitch: bool = False
+    ) -> Found | None:
         last: tuple[Plan, Measured] | None = None
 
         def measure(plan: Plan) -> Measured:
@@ -200,6 +205,7 @@ class Search:
         plan = mixture.feasible_plan(
             lambda plan: self._grid.admit(plan, windows),
             lambda plan: self._program.outcome(measure(plan).totals),
+            stitch,
         )
         return self._found(plan, measure(plan), node.multipliers) if plan else None
 

@@ -237,3 +237,21 @@ def test_the_best_target_is_found_on_the_corner_of_a_bounded_law():
 
 def test_a_failed_recovery_is_not_taken_for_a_lack_of_water():
     assert dcc.max_safety(random_problem(784)) == pytest.approx(1, abs=1e-3)
+
+
+def test_plans_that_tie_far_apart_are_stitched_where_their_mean_would_lose():
+    problem = replace(random_problem(414), safety=0.4577369980373714)
+    solution = dcc.solve(problem)
+    assert solution.gap < 2e-4
+    assert solution.expected_releases.sum() == pytest.approx(problem.inflow.means.sum(), rel=1e-8)
+    run = dcc.simulate(problem, solution.policy, 400_000)
+    assert solution.profit == pytest.approx(run.profit, abs=4 * run.profit_error)
+
+
+def test_a_dry_stage_that_starts_at_the_dead_storage_makes_up_no_water():
+    # The first stage empties the reservoir. In the second, the least release is the best.
+    problem = replace(random_problem(545), safety=0)
+    solution = dcc.solve(problem)
+    assert solution.cells == choose(Model(problem), None, None).cells
+    run = dcc.simulate(problem, solution.policy, 400_000)
+    assert solution.expected_releases == pytest.approx(run.releases.mean(axis=0), rel=0.01)
