@@ -1,6 +1,6 @@
 """The cascade on a grid: a backward pass finds the best plan, and a forward pass measures one.
 
-A *plan* holds both releases for each stage and state, where one reservoir's holds targets. Its
+A *plan* holds both releases for each stage and state, unlike the targets of a single reservoir. Its
 *totals* are its profit, its safety and, unless the horizon repeats, both mean final levels.
 ``dcc/_solver/repeating.py`` explains the relative values with which a horizon that repeats ends.
 """
@@ -91,7 +91,10 @@ class Grid:
         self._final = np.array([np.broadcast_to(each, shape) for each in final])
 
     def backward(self, weights: Array, *, polish: bool = False) -> tuple[Plan, float]:
-        """The plan with the most ``weights @ totals``, and a value that no plan exceeds."""
+        """The plan with the most ``weights @ totals``, and a value that no plan exceeds.
+
+        For the bound, `polish` looks between the nodes too, and breaks no ties.
+        """
         final = np.tensordot(weights[1:], self._final, 1)
         # The Lagrangian's size. Beside a profit, it is a point of safety that counts.
         size = weights[0] * self._profit_unit + weights[1] * (0.01 if weights[0] else 1)
@@ -112,9 +115,11 @@ class Grid:
             continuation = stage.continuation(values)
             up, down = (lattice.nodes for lattice in stage.lattices)
             tie_break = _TIE_BREAK * size / self.river.volumes[1] * (2 * up[:, None] + down)
-            releases = maximiser.best(continuation + tie_break * (not polish), weight)
             if polish:
+                releases = maximiser.best(continuation, weight)
                 releases = polished(stage, releases, continuation, weight)
+            else:
+                releases = maximiser.best(continuation + tie_break, weight)
             values = worth(stage, releases, continuation, weight)
             plan.append(releases)
         return plan[::-1], values

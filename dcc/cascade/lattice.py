@@ -4,10 +4,10 @@ Sharing an inflow between two nodes adds to its variance, and so does reading a 
 nodes. Left alone, that would overstate the risk. So the inflow's weights are *sharpened*: filtered
 to take out as much as the two put in.
 
-A *box* is the mean over one step, which adds a twelfth of a squared step to a variance. Sharing
-smooths as two boxes do, and a quadratic spline as three. With :math:`D` for the filter (-1, 2, -1),
-the logarithm of a box's inverse has the series :math:`D/24 + 11 D^2/2880 + \dots`, and sharpening
-is the exponential of five times that, up to :math:`D^2`.
+The rest can be skipped at first reading. A *box* is the mean over one step, which adds a twelfth of
+a squared step to a variance. Sharing smooths as two boxes do, and a quadratic spline as three. With
+:math:`F` for the filter (-1, 2, -1), the logarithm of a box's inverse has the series :math:`F/24 +
+11 F^2/2880 + \dots`, and sharpening is the exponential of five times that, up to :math:`F^2`.
 """
 
 from __future__ import annotations
@@ -83,11 +83,10 @@ def shared_out(inflows: Array, chances: Array, step: float, sharp: float) -> tup
     over = chances * (position - under)
     weights = np.bincount(index.ravel(), (chances - over).ravel(), size * len(inflows))
     weights = weights + np.bincount(index.ravel() + 1, over.ravel(), size * len(inflows))
-    # The factors of D and of its square.
-    second = 5 * sharp / 24
-    fourth = 11 * second / 120 + second**2 / 2
-    inverse = np.array([0, 0, 1, 0, 0]) + second * np.array([0, -1, 2, -1, 0])
-    inverse = inverse + fourth * np.array([1, -4, 6, -4, 1])
+    of_filter = 5 * sharp / 24
+    of_square = 11 * of_filter / 120 + of_filter**2 / 2
+    inverse = np.array([0, 0, 1, 0, 0]) + of_filter * np.array([0, -1, 2, -1, 0])
+    inverse = inverse + of_square * np.array([1, -4, 6, -4, 1])
     sharpened = convolve1d(weights.reshape(-1, size), inverse, mode="constant")
     return step * (first + np.arange(size)), sharpened
 

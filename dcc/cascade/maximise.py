@@ -4,10 +4,10 @@ A candidate puts each target on a node, or its release at a *corner*: a limit, o
 block. The maximum over the candidates is exact, and is taken one reservoir at a time.
 
 Fix the upstream release. The downstream targets :math:`y` between two corners form a *window*, in
-which each further unit delivered gains the same :math:`g`. Let :math:`u` be the effective target,
+which each further unit delivered gains the same :math:`g`. Let :math:`e` be the effective target,
 and :math:`y_c` the target at the corner that releases less. The best of the window is worth
 
-.. math:: \text{pay at that corner} + g\,u(y_c) + \max_y [W(y) - g\,u(y)].
+.. math:: \text{pay at that corner} + g\,e(y_c) + \max_y [W(y) - g\,e(y)].
 
 The upstream level only shifts the window, so one running maximum serves all upstream levels. What
 is left is a maximum over the upstream candidates. Single precision halves the time of all this.
@@ -16,7 +16,6 @@ is left is a maximum over the upstream candidates. Single precision halves the t
 from __future__ import annotations
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,8 @@ from dcc.cascade.stage import Stage
 
 # Polishing moves the releases by these shares of a step.
 _POLISH = (1 / 3, 1 / 9)
+# A node that lies this share of a step outside a window counts as in it.
+_ROUNDING = 1e-7
 
 
 class _Option(NamedTuple):
@@ -57,6 +58,7 @@ class Maximiser:
         self._to_rows = lattice.reader(targets.ravel()[distinct]).astype(np.float32)
 
         def effective(targets: Array) -> Array:
+            # Upstream, the cut does not depend on the downstream target.
             values = lattice.stencil(targets.ravel()).read(stage.effective[0, ..., 0])
             return values.reshape(-1, *targets.shape)
 
@@ -106,13 +108,12 @@ class _Downstream:
         self._stencils = {x: self._stencil(self._water - x) for x in {*self._corners, *starts}}
         # The first and the last of the inner nodes in each window.
         positions = [self._lattice.position(self._water - x) - 1 for x in self._corners]
-        self._windows = [
-            (np.ceil(low - 1e-7).astype(np.intp), np.floor(high + 1e-7).astype(np.intp).clip(0))
-            for high, low in pairwise(positions)
-        ]
+        firsts = [np.ceil(low - _ROUNDING).astype(np.intp) for low in positions[1:]]
+        lasts = [np.floor(high + _ROUNDING).astype(np.intp).clip(0) for high in positions[:-1]]
+        self._windows = list(zip(firsts, lasts, strict=True))
 
     def options(self, values: np.ndarray, effective: np.ndarray, pay_up: Array) -> list[_Option]:
-        """The best at each corner and in each window, given tables of W and u for one class."""
+        """The best at each corner and in each window, given tables of W and e for one class."""
         effective_at = {x: self._read(effective, x) for x in self._stencils}
         on_nodes = values @ self._to_nodes, effective @ self._to_nodes
         options = []
@@ -133,11 +134,12 @@ class _Downstream:
     def _in_window(
         self, i: int, pay: Array, effective_at_corner: Array, values: Array, effective: Array
     ) -> _Option:
-        """The formula above for window `i`, given W and u on the inner nodes."""
+        """The formula above for window `i`, given W and e on the inner nodes."""
         (least, most), (first, last) = self._corners[i : i + 2], self._windows[i]
         factor = [block.factor for block in self._plant.blocks if block.start <= least][-1]
         gains = float(factor) * self._pay_a_step
-        length = 2 ** int(math.log2(max((most - least) / self._lattice.step, 1)))
+        width = (most - least) / self._lattice.step + 2 * _ROUNDING
+        length = 2 ** int(math.log2(max(width, 1)))
         maxima = _window_maxima(values, effective, gains, self._rows, first, last, length)
         # A window that is narrower than a step may hold no node.
         constant = np.where(first > last, -np.inf, pay + gains[:, None] * effective_at_corner)
@@ -194,9 +196,11 @@ def _window_maxima(
     runs = values.swapaxes(1, 2)[:, padded, None] - distinct[:, None] * effective.T[padded, None]
     for shift in 2 ** np.arange(length.bit_length() - 1):
         runs = np.maximum(runs[:, shift:], runs[:, :-shift])
-    offset, stride = which[:, None] * len(effective) + rows, runs[0, 0].size
-    flat, other = runs.reshape(2, -1), np.minimum(np.maximum(first + (length - 1), 0), last)
-    return np.maximum(flat.take(last * stride + offset, 1), flat.take(other * stride + offset, 1))
+    # Now entry j along the nodes is the maximum of the run that ends at node j.
+    flat, offset = runs.reshape(2, -1), which[:, None] * len(effective) + rows
+    end_of_first_run = np.minimum(np.maximum(first + (length - 1), 0), last)
+    both = (flat.take(end * runs[0, 0].size + offset, 1) for end in (end_of_first_run, last))
+    return np.maximum(*both)
 
 
 def worth(stage: Stage, releases: Array, continuation: Array, weight: float) -> Array:

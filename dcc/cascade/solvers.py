@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -86,6 +87,10 @@ def max_safety(
     return answer.solution.probability
 
 
+class _GoodEnough(Exception):
+    """Primal recovery has met a feasible plan near the bound, and need not go on."""
+
+
 class _Found(NamedTuple):
     """A plan that meets the constraints, and its totals."""
 
@@ -112,7 +117,7 @@ class _Solver:
 
     def most_profitable(self) -> Solution:
         program = program_of(self._river, safest=False)
-        answer = self._until_true(program)
+        answer = self._refine_until_confirmed(program)
         if answer is None:
             # The verdict is that of `max_safety`, on its grid, so that the two always agree.
             safest = self.safest()
@@ -124,7 +129,7 @@ class _Solver:
         return answer.solution
 
     def safest(self) -> _Answer:
-        answer = self._until_true(program_of(self._river, safest=True))
+        answer = self._refine_until_confirmed(program_of(self._river, safest=True))
         if answer is None:
             grid = Grid(self._river, self._resolutions[0], self._progress)
             fullest = [grid.backward(weights)[0] for weights in np.eye(4)[2:]]
@@ -132,7 +137,7 @@ class _Solver:
             raise verify.too_little_water(self._river, levels)
         return answer
 
-    def _until_true(self, program: Program) -> _Answer | None:
+    def _refine_until_confirmed(self, program: Program) -> _Answer | None:
         """The answer of the first grid that keeps the promise, or of the last that has one."""
         answer, start = None, None
         if not program.safest and (coarse := coarser(self._resolutions[0])):
@@ -224,11 +229,11 @@ def _recover(
         if program.met(reached):
             feasible.append(_Found(plan, totals))
             if cuts.value - reached[0] < tolerance(_GOOD_ENOUGH, cuts.value):
-                # With nothing left to correct, the recovery stops.
-                return np.zeros_like(reached)
+                raise _GoodEnough
         return _tightened(program, margin).outcome(totals)
 
-    mixture.feasible_plan(grid.admit, outcome)
+    with suppress(_GoodEnough):
+        mixture.feasible_plan(grid.admit, outcome)
     return max(feasible, key=lambda found: program.outcome(found.totals)[0], default=None)
 
 

@@ -5,6 +5,10 @@ Let :math:`a_i` be a level less evaporation. The targets are :math:`y_1 = a_1 - 
 the end of the stage depends only on :math:`y_1 + \xi` and :math:`y_2 + \eta`. So a mean over the
 inflows is a convolution, which the fast Fourier transform takes for all targets at once.
 
+Values go backward over three grids. They are held at the next states' levels, and joined by lines
+to give values at those *sums*. The convolution takes these to the nodes of the targets, where a
+spline is read at the targets of each state. Probability goes forward over the same three.
+
 The grid has no level under the dead storage. Water that is missing there, after evaporation say,
 counts as a negative delivery; ``verify.py`` warns where that matters.
 """

@@ -144,7 +144,7 @@ def test_a_replayed_path():
         (TOY, replace(TOY, max_release=inf), None),
         (PLANT, PLANT, BLOCKS),
         (TOY, PLANT, None),
-        (TOY, replace(TOY, min_release=0.85, max_release=1.15), None),
+        (TOY, replace(TOY, min_release=0.7, max_release=0.9), None),
     ],
     ids=["no limit", "blocks", "bypass", "limits under a step apart"],
 )
@@ -169,6 +169,17 @@ def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks):
             best = np.maximum(best, worth(stage, admitted(x_up, x_down), later, 1.0))
     found = worth(stage, Maximiser(stage).best(later, 1.0), later, 1.0)
     assert found == pytest.approx(best, abs=1e-4)
+
+
+def test_a_window_whose_width_rounds_to_under_two_steps_keeps_its_middle_node():
+    river = River(river_of(TOY, replace(TOY, min_release=0.1, max_release=0.3), stages=2))
+    stage = Grid(river, Resolution(20, 1), Progress("")).stages[1]
+    assert 2 - 1e-12 < (0.3 - 0.1) / stage.lattices[1].step < 2
+    # The best targets are 2 and 2, which the levels 2 and 2.2 reach by releasing 0 and 0.2.
+    up, down = (lattice.nodes for lattice in stage.lattices)
+    later = np.broadcast_to(-((up[:, None] - 2) ** 2) - (down - 2) ** 2, stage.effective.shape)
+    row, column = (np.abs(stage.levels[i] - level).argmin() for i, level in enumerate((2, 2.2)))
+    assert Maximiser(stage).best(later, 0.0)[:, 0, 0, row, column] == pytest.approx([0, 0.2])
 
 
 def test_one_stage_against_brute_force_over_both_releases():
