@@ -103,9 +103,10 @@ def minimise(
             allowed = np.clip(step, low, high)
             # Values can agree on both sides of a far lower minimum. The mixture then earns less.
             spread = np.abs(shares) @ (cuts.values - value)
-            shortfall = value - shares @ cuts.outcomes[:, 0]
-            converged = max(spread, shortfall / 2) <= tolerance(value)
-            if converged and shares.min() > -_MOST_EXTRAPOLATION and (allowed == step).all():
+            mixed = shares @ cuts.outcomes
+            converged = max(spread, (value - mixed[0]) / 2) <= tolerance(value)
+            feasible = shares.min() > -_MOST_EXTRAPOLATION and mixed[1:].min() > -_NO_SURPLUS
+            if converged and feasible and (allowed == step).all():
                 cuts.shares = shares
                 break
             # A secant step that failed is followed by a cutting-plane step, which cannot fail.

@@ -65,7 +65,7 @@ class GridProblem:
         a_pass = 0
         for t, stage in enumerate(self.stages):
             layers, classes, levels = self.layout.shape(t)
-            a_row = 70 * levels + 20 * len(stage.axis) * len(stage.plant.blocks)
+            a_row = 55 * levels + 20 * len(stage.axis) * len(stage.plant.blocks)
             a_pass += 200_000 + layers * (classes * a_row + stage.transition.entries)
         compared = sum(stage.delivery.maximiser.compared for stage in set(self.stages))
         return ((self.passes + _PASSES_TO_LAY_OUT) * a_pass + 35 * compared) / 1e9

@@ -117,11 +117,13 @@ class Mixture:
         plan = []
         for t, lengths in enumerate(disagreement):
             starts = lengths.cumsum().reshape(lengths.shape) - lengths
-            targets, divisor = self.plans[-1][t], np.where(lengths > 0, lengths, 1)
+            # Shorter lengths are lost in the sum, and those states keep the blend.
+            counts = lengths > 1e-12 * lengths.sum()
+            targets, divisor = self.plans[-1][t], np.where(counts, lengths, 1)
             for cut, (before, after) in zip(cuts, pairwise(self.plans), strict=True):
                 part_before = np.clip(cut * lengths.sum() - starts, 0, lengths) / divisor
                 targets = targets + part_before * (before[t] - after[t])
-            plan.append(np.where(lengths > 0, targets, self.blend[t]))
+            plan.append(np.where(counts, targets, self.blend[t]))
         return plan
 
 

@@ -121,3 +121,22 @@ def test_equal_values_on_both_sides_of_the_minimum_do_not_end_the_search(lowest)
 
     cuts = minimise(tangent, np.ones(1), 0.1, np.zeros(1), lambda _: 1e-6, -np.inf)
     assert cuts.value <= 1e-6
+
+
+def test_the_search_for_multipliers_ends_at_the_minimum_that_linprog_finds():
+    rng = np.random.default_rng(0)
+    for size in [1, 2, 3] * 120:
+        random = rng.normal(size=(rng.integers(3, 40), size))
+        slopes = np.vstack([random, np.eye(size), -np.eye(size)])
+        heights = -(slopes**2).sum(axis=1) * rng.choice([0.05, 0.5]) - slopes.sum(axis=1)
+        planes = np.column_stack([heights, slopes])
+
+        def highest(multipliers, planes=planes):
+            return planes[(planes @ np.append(1, multipliers)).argmax()]
+
+        start, least = rng.uniform(0, 3, size), np.zeros(size)
+        cuts = minimise(highest, start, 0.5, least, lambda _: 1e-4, -np.inf)
+        rows = np.column_stack([-np.ones(len(planes)), slopes])
+        box = [(None, None)] + [(0, None)] * size
+        lowest = optimize.linprog([1] + [0] * size, rows, -heights, bounds=box).fun
+        assert cuts.value == pytest.approx(lowest, abs=1e-3)
