@@ -75,7 +75,10 @@ class _Node:
 
 
 class Search:
-    """After `run`, `best` is the best feasible plan, if one was found, and `bound` is scaled."""
+    """After `run`, `best` is the best feasible plan, if one was found, and `bound` is scaled.
+
+    `had_to_branch` tells that the root gave no feasible plan, and that the search went on for one.
+    """
 
     def __init__(
         self, grid: GridProblem, program: Program, progress: Progress, start: Array | None = None
@@ -85,7 +88,7 @@ class Search:
         self._aim = _PRECISE_GAP if grid.layout.precise else _WIDE_GAP if large else _GAP
         self.best: Found | None = None
         self.bound, self._steps_before = np.inf, progress.steps
-        self._deadline = np.inf
+        self._deadline, self.had_to_branch = np.inf, False
         # Taken only if primal recovery fails: a plan that happened to be feasible, or a blend.
         self._spare: Found | None = None
         if start is None:
@@ -108,6 +111,7 @@ class Search:
             values = [node.value for node in waiting]
             if not waiting or self._has_done_enough(max(values), explored):
                 break
+            self.had_to_branch |= explored > 0 and not (self.best or self._spare)
             node = waiting.pop(int(np.argmax(values)))
             if children := self._explore(node, dive=explored % _DIVE_EVERY == 0):
                 leaves = [leaf for leaf in leaves if leaf is not node] + children

@@ -48,6 +48,7 @@ class Solver:
         self._keep_classes = inflow_cells is not None
         self._refine = self._finer if cells is None else None
         self._seconds_left: float = _SECONDS
+        self._had_to_branch = False
         self._grid = lru_cache(maxsize=1)(partial(_lay_out, model))
         self._safest_plan: dict[Resolution, Plan] = {}
 
@@ -110,12 +111,16 @@ class Solver:
         before = grid.seconds if grid.passes else 0
         search.run(fallback, self._seconds_left if self._refine else np.inf)
         self._seconds_left -= grid.seconds - before
+        self._had_to_branch = search.had_to_branch
         return search
 
     def _finer(self, resolution: Resolution) -> Resolution | None:
         """The next finer grid, if there is time left to search it."""
         model, grid = self._model, self._grid(resolution)
         passes = _USUAL_PASSES_IF_REPEATING if model.repeat else _USUAL_PASSES
+        if self._had_to_branch:
+            # The next search will too, and no limit on time stops it before it has a plan.
+            passes = grid.passes
         seconds_a_work = grid.seconds * min(passes / grid.passes, 1) / work(model, resolution)
         return refine(model, resolution, self._keep_classes, self._seconds_left / seconds_a_work)
 

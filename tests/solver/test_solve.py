@@ -255,3 +255,11 @@ def test_a_dry_stage_that_starts_at_the_dead_storage_makes_up_no_water():
     assert solution.cells == choose(Model(problem), None, None).cells
     run = dcc.simulate(problem, solution.policy, 400_000)
     assert solution.expected_releases == pytest.approx(run.releases.mean(axis=0), rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_grid_is_not_refined_if_finding_any_plan_would_take_too_long():
+    problem = replace(random_problem(736), safety=0.8005)
+    with pytest.warns(dcc.GridWarning, match="gap to the bound"):
+        solution = dcc.solve(problem)
+    assert solution.cells == choose(Model(problem), None, None).cells
