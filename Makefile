@@ -30,11 +30,14 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
+# The solver's tests take most of the time and stand together, so an idle worker takes some over.
 unit: $(INSTALLED)
-	$(PYTEST)
+	$(PYTEST) --dist worksteal
 
+# The playground and the last chapters take longest, so they start first.
 notebooks: $(INSTALLED)
-	$(PYTEST) --dist loadfile --nbval --nbval-current-env notebooks/*.ipynb
+	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env \
+		notebooks/00_*.ipynb $$(ls -r notebooks/*.ipynb | grep -v /00_)
 
 # The book with warnings as errors, its pages and the notebooks in a browser, and the installed
 # wheel, which runs every notebook at tests/other_parameters.yml.
