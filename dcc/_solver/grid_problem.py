@@ -45,7 +45,10 @@ class Measured(NamedTuple):
 
 
 class GridProblem:
-    """The passes over the stages of a layout. `passes` counts them, in either direction."""
+    """The passes over the stages of a layout. `passes` counts them, in either direction.
+
+    `exact_differs` tells whether an exact forward pass is another, slower one.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.model = layout, layout.model
@@ -54,6 +57,7 @@ class GridProblem:
         plants = zip(self.model.plants, self.stages, strict=True)
         self._pays = [plant.unit_pay(stage.levels) for plant, stage in plants]
         self.passes = 0
+        self.exact_differs = layout.precise and layout.resolution.cells <= _MOST_EXACT_CELLS
         self._dearest = max(np.abs(pay).max() for pay in self._pays)
 
     @property
@@ -81,8 +85,7 @@ class GridProblem:
 
     def forward(self, plan: Plan, *, exact: bool = False) -> Measured:
         """Measure a plan. With `exact`, the paper's program is measured without interpolation."""
-        exact &= self.layout.precise and self.layout.resolution.cells <= _MOST_EXACT_CELLS
-        return self._measure(plan, np.ones((1, 1, 1)), exact)
+        return self._measure(plan, np.ones((1, 1, 1)), exact and self.exact_differs)
 
     def respond(self, weights: Array, windows: Sequence[Window]) -> Plan:
         """The plan within `windows` that maximises the Lagrangian."""

@@ -43,6 +43,8 @@ _LEAST_NODES = 7
 _DIVE_EVERY = 4
 # In inflow widths. So near a plan, the problem is all but convex.
 _DIVE_ROOM = 0.25
+# A scaled miss of a constraint. Interpolation errs far less in the paper's program.
+_NEARLY_MET = 1e-4
 
 
 class Found(NamedTuple):
@@ -159,7 +161,7 @@ class Search:
             recover = partial(self._recover, held, windows or node.windows, parent)
             self.best = _better(self.best, recover())
             if node is self._root and not self._within(node.value, _WIDE_GAP):
-                # Where the plans disagree in many unlikely states, no few cuts would close the gap.
+                # Branching cannot close a gap that is spread over many unlikely states.
                 self.best = _better(self.best, recover(stitch=True))
         elif not self.best:
             # Nothing makes up for the move to the nodes. The blend may rely on a coin toss.
@@ -203,7 +205,7 @@ class Search:
             nonlocal last
             if last is None or last[0] is not plan:
                 self._progress.tick()
-                last = plan, self._grid.forward(plan, exact=True)
+                last = plan, self._measure(plan)
             return last[1]
 
         plan = mixture.feasible_plan(
@@ -212,6 +214,14 @@ class Search:
             stitch,
         )
         return self._found(plan, measure(plan), node.multipliers) if plan else None
+
+    def _measure(self, plan: Plan) -> Measured:
+        """An exact pass can be fifty times slower, so only a nearly feasible plan gets one."""
+        measured = self._grid.forward(plan)
+        misses = self._program.misses(self._program.outcome(measured.totals))
+        if self._grid.exact_differs and np.abs(misses).max() < _NEARLY_MET:
+            return self._grid.forward(plan, exact=True)
+        return measured
 
     def _found(self, plan: Plan, measured: Measured, multipliers: Array) -> Found:
         objective = float(self._program.outcome(measured.totals)[0])

@@ -41,6 +41,7 @@ class TwoStageProblem(GridProblem):
 
     def __init__(self, model: Model, cells: int) -> None:
         super().__init__(Layout(model, Resolution(cells, 1), release_bound=False))
+        self.exact_differs = False
         self._first, self._second = model.marginals
         self._link = float(model.links[1])
         self._edges = self.stages[0].cells.edges

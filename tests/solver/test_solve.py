@@ -13,6 +13,7 @@ from scipy import stats
 import dcc
 from benchmarks.random_problems import random_problem
 from dcc import _progress
+from dcc._solver.grid_problem import GridProblem
 from dcc._solver.resolution import choose
 from dcc._view import Model
 
@@ -263,3 +264,20 @@ def test_a_grid_is_not_refined_if_finding_any_plan_would_take_too_long():
     with pytest.warns(dcc.GridWarning, match="gap to the bound"):
         solution = dcc.solve(problem)
     assert solution.cells == choose(Model(problem), None, None).cells
+
+
+@pytest.mark.filterwarnings("ignore::dcc.GridWarning")
+def test_a_plan_far_from_feasible_is_not_measured_under_the_law_itself(monkeypatch):
+    forward, misses = GridProblem.forward, []
+    problem = replace(random_problem(679), safety=0.8013)
+
+    def noted(grid, plan, *, exact=False):
+        measured = forward(grid, plan, exact=exact)
+        if exact:
+            misses.append(measured.figures.expected_releases.sum() / problem.inflow.means.sum() - 1)
+        return measured
+
+    monkeypatch.setattr(GridProblem, "forward", noted)
+    dcc.solve(problem, cells=160)
+    assert np.abs(misses).min() < 1e-8
+    assert np.abs(misses).max() < 2e-4
