@@ -29,7 +29,7 @@ EARLIER = "bcf4dc0"
 _ROOT = Path(__file__).parents[1]
 _PATIENCE = 90
 # The slowest problem of `python -m benchmarks.stress --only problems`, and its safety there.
-_SLOWEST_SEED, _SLOWEST_SAFETY = 607, 0.8049
+_SLOWEST_SEED, _SLOWEST_SAFETY = 762, 0.508
 
 
 def _weeks_at_folsom() -> dcc.Solution:
