@@ -1,19 +1,26 @@
 """Two reservoirs in series under one joint chance constraint. Chapter 15 derives the method.
 
-The method is in five files, to be read in this order:
+Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. The method is then
+in these files:
 
-1. ``grid.py`` chains the stages into a backward and a forward pass.
-2. ``stage.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
-3. ``maximise.py`` finds the best releases, its second line.
-4. ``lattice.py`` lays targets and inflows on evenly spaced nodes.
-5. ``solvers.py`` searches for the multipliers, with the tools of ``dcc._solver``.
+1. ``lattice.py`` has the nodes of the targets.
+2. ``stage.py`` and ``convolution.py`` take the mean over the inflows, the first line of the Bellman
+   equation (15.8).
+3. ``maximise.py`` and ``downstream.py`` find the best releases, its second line.
+4. ``grid.py`` chains the stages into a backward and a forward pass.
+5. ``search.py`` finds the multipliers, and a plan that meets the constraints.
 
 In them, the chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and y + S is
-`effective`. A `weight` is that of the profit in the Lagrangian.
+`effective`. A `weight` is that of the profit in the Lagrangian. The chapter's lower level is both
+`lower` and `dead`, and its upper level both `upper` and `capacity`. It has one block, one class, no
+evaporation and no `repeat`.
 
-The other files are for look-up: the problem (``river.py``), the answer (``rule.py`` and
-``solution.py``), the size of the grid (``resolution.py``), and the check of a rule on sampled paths
-(``simulation.py`` and ``verify.py``).
+The other files are for look-up:
+
+- the problem, ``river.py``, and the answer, ``rule.py`` and ``solution.py``;
+- the grid's size, ``resolution.py``, its nodes, ``layout.py``, and the weights on them,
+  ``inflows.py``;
+- ``solvers.py``, which refines the grid until ``verify.py`` confirms the rule by ``simulation.py``.
 
 Arrays over states have the shape (layer, inflow class, upstream level, downstream level). Layer 0
 has kept its bounds so far, and layer 1 has broken one. A class is an interval of the last upstream

@@ -16,6 +16,7 @@ from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
 from dcc._model.plausibility import unit_hint
 from dcc._model.seasons import ByStage
+from dcc._solver.program import Program
 from dcc._view import Model
 from dcc.inflow import Inflow
 from dcc.problem import Problem, Reservoir
@@ -184,6 +185,27 @@ class River:
         # Both inflows pass the downstream reservoir.
         self.models[1].inflow_size += sum(abs(each.mean) + each.spread for each in self.local)
         self.volumes = np.array([model.inflow_size for model in self.models])
+
+    def program(self, *, safest: bool) -> Program:
+        """The programs of both reservoirs, joined: one objective, one safety and both floors."""
+        up, down = (Program.of(model, safest=safest) for model in self.models)
+        # A reservoir that earns nothing has a unit that means nothing.
+        earns = [any(p.unit_pay(p.thresholds).any() for p in each.plants) for each in self.models]
+        unit = 1.0 if safest else float(np.dot(earns, [up.unit, down.unit])) or 1.0
+        scales = np.append(up.scales, down.scales[1:])
+        # Water starts at the mean pay of the turbines that it has yet to pass.
+        pay_up, pay_down = (each.weights(each.first_multipliers)[2:] for each in (up, down))
+        water = np.append(pay_up + pay_down, pay_down) * scales[1:] / unit
+        return Program(
+            safest=safest,
+            unit=unit,
+            scales=scales,
+            required=np.append(up.required, down.required[1:]),
+            equality=np.append(up.equality, down.equality[1:]),
+            first_multipliers=np.append(up.first_multipliers[0], water),
+            # Sharpened weights can take an objective of 0 a little under that.
+            worst=up.worst + down.worst - 1e-3,
+        )
 
     def local_inflow(self, t: int, upstream: Array, noise: Array) -> Array:
         """The local inflow that goes with an upstream inflow and with standard normal noise."""

@@ -31,7 +31,7 @@ class Solution:
         The expected profit of both reservoirs, and the probability that both keep every bound. If
         the horizon repeats, these are long-run means over the years.
     bound
-        No rule on this grid that meets the constraints earns more.
+        A numerical bound on what any rule on this grid earns, if it meets the constraints.
     safety_price
         The multiplier of the chance constraint.
     final_levels, water_prices
@@ -157,6 +157,6 @@ def _decode_stage(saved: Fields, river: River, t: int) -> RuleStage:
     shape = (2, len(cuts) + 1, *map(len, levels))
     releases = np.array([saved.array(f"{name}_releases", shape) for name in NAMES])
     for name, plant, each in zip(NAMES, river.plants[t], releases, strict=True):
-        if not each.size or not plant.min_release <= each.min() <= each.max() <= plant.most_release:
+        if not plant.min_release <= each.min() <= each.max() <= plant.most_release:
             raise ValueError(f"{saved.name(name)}_releases is not within the release limits")
     return RuleStage(levels, cuts, releases)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,26 +9,17 @@ import numpy as np
 from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
-from dcc._solver.dual import Cuts
 from dcc._solver.program import SLACK, Program
-from dcc._solver.recover import Mixture, Plan, Response
-from dcc._solver.relax import FAR, NEAR, relax, tolerance
 from dcc._solver.verify import warn_of_coarse_grid
 from dcc.cascade import verify
-from dcc.cascade.grid import Grid, program_of
+from dcc.cascade.grid import Grid
 from dcc.cascade.resolution import coarser, to_try
 from dcc.cascade.river import Cascade, River
+from dcc.cascade.search import Found, relaxed, search
 from dcc.cascade.solution import Solution
 
-# The promised gap, and how near the search comes to the minimum of the dual function.
-_GAP, _TOLERANCE = 0.002, 5e-5
-# Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
-# relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
-_INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
-# If it finds no feasible plan, the multipliers are sought again, for constraints this much tighter.
-_MARGINS = (0.0, 1e-4, 2e-3)
-# Responses are kept for the mixture, up to about 250 MB of them.
-_CACHED_STATES = 10_000_000
+# The promised gap.
+_GAP = 0.002
 
 
 def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None = None) -> Solution:
@@ -55,7 +44,7 @@ def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None 
     Warns
     -----
     dcc.GridWarning
-        If a simulation does not confirm the figures, or the gap stays wide on a chosen grid.
+        If a simulation does not confirm the figures, or the gap stays wide on the default grid.
 
     Examples
     --------
@@ -87,22 +76,11 @@ def max_safety(
     return answer.solution.probability
 
 
-class _GoodEnough(Exception):
-    """Primal recovery has met a feasible plan near the bound, and need not go on."""
-
-
-class _Found(NamedTuple):
-    """A plan that meets the constraints, and its totals."""
-
-    plan: Plan
-    totals: Array
-
-
 class _Answer(NamedTuple):
     """What a grid gave, and what is wrong with that, if anything."""
 
     grid: Grid
-    found: _Found
+    found: Found
     solution: Solution
     fault: str | None
 
@@ -116,20 +94,20 @@ class _Solver:
         verify.warn_of_missing_levels(river)
 
     def most_profitable(self) -> Solution:
-        program = program_of(self._river, safest=False)
+        program = self._river.program(safest=False)
         answer = self._refine_until_confirmed(program)
         if answer is None:
             # The verdict is that of `max_safety`, on its grid, so that the two always agree.
             safest = self.safest()
             if self._river.cascade.safety > safest.solution.probability + 4 * SLACK:
                 raise verify.out_of_reach(safest.solution, safest.fault)
-            found, multipliers = _search(safest.grid, program, None)
+            found, multipliers = search(safest.grid, program, None)
             answer = self._checked(safest.grid, program, found or safest.found, multipliers)
         _warn(answer)
         return answer.solution
 
     def safest(self) -> _Answer:
-        answer = self._refine_until_confirmed(program_of(self._river, safest=True))
+        answer = self._refine_until_confirmed(self._river.program(safest=True))
         if answer is None:
             grid = Grid(self._river, self._resolutions[0], self._progress)
             fullest = [grid.backward(weights)[0] for weights in np.eye(4)[2:]]
@@ -138,23 +116,26 @@ class _Solver:
         return answer
 
     def _refine_until_confirmed(self, program: Program) -> _Answer | None:
-        """The answer of the first grid that keeps the promise, or of the last that has one."""
+        """The answer of the first grid that keeps the promise, or else of the last one."""
         answer, start = None, None
         if not program.safest and (coarse := coarser(self._resolutions[0])):
-            cuts, _ = _relax(Grid(self._river, coarse, self._progress), program, None, roughness=10)
+            cuts, _ = relaxed(
+                Grid(self._river, coarse, self._progress), program, None, roughness=10
+            )
             start = cuts.multipliers if cuts.value >= program.worst else None
         for resolution in self._resolutions:
             grid = Grid(self._river, resolution, self._progress)
-            found, start = _search(grid, program, start)
+            found, start = search(grid, program, start)
             if found is None:
-                # A rule that a finer grid has lost may never have had the safety.
+                # A rule that a finer grid has lost may never have had the safety. The safest rule
+                # was asked for none, so the last grid's answer stands.
                 return answer if program.safest else None
             answer = self._checked(grid, program, found, start)
             if not answer.fault:
                 break
         return answer
 
-    def _checked(self, grid: Grid, program: Program, found: _Found, multipliers: Array) -> _Answer:
+    def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:
         weights = program.weights(multipliers)
         _, ceiling = grid.backward(weights, polish=True)
         bound = program.dual_value(ceiling, multipliers) * program.unit
@@ -180,62 +161,3 @@ class _Solver:
 def _warn(answer: _Answer) -> None:
     if answer.fault:
         warn_of_coarse_grid("cascade", answer.fault, answer.grid.resolution)
-
-
-def _relax(
-    grid: Grid, program: Program, start: Array | None, roughness: float = 1
-) -> tuple[Cuts, Mixture | None]:
-    """Minimise the dual function. There is no mixture if that shows that no plan is feasible."""
-
-    def respond(weights: Array) -> Response:
-        plan, _ = grid.backward(weights)
-        totals, masses = grid.forward(plan, exact=False)
-        for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
-        return Response(plan, for_both, program.outcome(totals))
-
-    return relax(
-        respond,
-        program,
-        program.first_multipliers if start is None else start,
-        FAR if start is None else NEAR,
-        gap=roughness * _TOLERANCE,
-        cutoff=program.worst,
-        kept=_CACHED_STATES // grid.states,
-    )
-
-
-def _search(grid: Grid, program: Program, start: Array | None) -> tuple[_Found | None, Array]:
-    """A nearly best plan that keeps the constraints, if one is found, and the multipliers."""
-    multipliers = program.first_multipliers
-    for margin in _MARGINS:
-        cuts, mixture = _relax(grid, _tightened(program, margin), start)
-        if mixture is None:
-            break
-        start = multipliers = cuts.multipliers
-        if found := _recover(grid, program, cuts, mixture, margin + _INSIDE):
-            return found, multipliers
-    return None, multipliers
-
-
-def _recover(
-    grid: Grid, program: Program, cuts: Cuts, mixture: Mixture, margin: float
-) -> _Found | None:
-    """The best feasible plan that primal recovery meets, on its way to `margin` inside."""
-    feasible: list[_Found] = []
-
-    def outcome(plan: Plan) -> Array:
-        totals = grid.forward(plan).totals
-        reached = program.outcome(totals)
-        if program.met(reached):
-            feasible.append(_Found(plan, totals))
-            if cuts.value - reached[0] < tolerance(_GOOD_ENOUGH, cuts.value):
-                raise _GoodEnough
-        return _tightened(program, margin).outcome(totals)
-
-    with suppress(_GoodEnough):
-        mixture.feasible_plan(grid.admit, outcome)
-    return max(feasible, key=lambda found: program.outcome(found.totals)[0], default=None)
-
-
-def _tightened(program: Program, margin: float) -> Program:
-    return replace(program, required=program.required + margin * program.scales)

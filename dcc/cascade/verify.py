@@ -13,7 +13,6 @@ from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver import explain
 from dcc._solver.sampling import estimates, is_clear, quasi_random_noise
-from dcc.cascade.grid import program_of
 from dcc.cascade.river import NAMES, River
 from dcc.cascade.simulation import Simulation, simulate
 from dcc.cascade.solution import Solution
@@ -50,7 +49,7 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
     names = ["safety", "profit", *(f"the {name} final level" for name in NAMES)]
     reported = np.array([solution.probability, solution.profit, *(solution.final_levels or ())])
     # A profit that is nearly 0, as prices of both signs can make it, has no relative error.
-    profit = max(abs(solution.profit), 0.02 * program_of(river, safest=False).unit)
+    profit = max(abs(solution.profit), 0.02 * river.program(safest=False).unit)
     allowed = _AGREEMENT * np.array([1, np.inf if safest else profit, *river.volumes])
     allowed = allowed[: len(reported)]
 

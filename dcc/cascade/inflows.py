@@ -1,0 +1,115 @@
+r"""A stage's two inflows as weights on evenly spaced nodes.
+
+Sharing an inflow between two nodes adds to its variance, and so does reading a spline between
+nodes. Left alone, that would overstate the risk. So the inflow's weights are *sharpened*: filtered
+to take out as much as the two put in.
+
+A *box* is the mean over one step, which adds a twelfth of a squared step to a variance. Sharing
+smooths as two boxes do, and a quadratic spline as three. With :math:`F` for the filter (-1, 2, -1),
+the logarithm of a box's inverse has the series :math:`F/24 + 11 F^2/2880 + \dots`, and sharpening
+is the exponential of five times that, up to :math:`F^2`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import convolve1d
+from scipy.special import ndtri
+
+from dcc._checks import Array
+from dcc._solver.classes import InflowClasses
+from dcc.cascade.river import River
+
+# The quadrature of an inflow ends at this normal score, and at this many steps a cell of the grid.
+_LAST_SCORE, _LONGEST_TAIL = 5.0, 8
+
+
+class Inflows:
+    """The `nodes` of both inflows, and their `weights` by (class, upstream node, local node)."""
+
+    def __init__(
+        self, river: River, t: int, classes: InflowClasses, steps: Sequence[float], cells: int
+    ) -> None:
+        self._plants, self._steps, self._cells = river.plants[t], steps, max(cells, 24)
+        link, cross, local = river.upstream.links[t], river.cross[t], river.local[t]
+        self._sharp = [
+            _sharpness(classes.marginal.finest * np.sqrt(1 - link**2), steps[0]),
+            _sharpness(local.finest * np.sqrt(1 - (cross * link) ** 2), steps[1]),
+        ]
+        # Several points to a step, or the maximum would find the gaps between them.
+        points = max(64, 12 * self._cells // classes.count)
+        scores, chances = _quadrature(ndtri(classes.cumulative), points)
+        noise, noise_chances = _quadrature(np.array([-np.inf, np.inf]), 6 * self._cells)
+
+        # A row for each upstream point. The local inflow has a column for each value of its noise.
+        upstream = classes.marginal.at_score(scores.reshape(-1, 1))
+        # Two far scores add up to a farther one, whose tail would only lengthen the transform.
+        ends = local.at_score(np.array([-_LAST_SCORE, _LAST_SCORE]))
+        joining = river.local_inflow(t, upstream, noise).clip(*ends)
+        nodes_up, weights_up = self._on_nodes(0, upstream, chances.reshape(-1, 1))
+        nodes_local, weights_local = self._on_nodes(1, joining, noise_chances)
+
+        # Within a row the two are independent. The product sums over the rows of each class.
+        weights_up = weights_up.reshape(*scores.shape, -1)
+        weights_local = weights_local.reshape(*scores.shape, -1)
+        self.nodes = nodes_up, nodes_local
+        self.weights = weights_up.swapaxes(1, 2) @ weights_local
+
+    def _on_nodes(self, i: int, inflows: Array, chances: Array) -> tuple[Array, Array]:
+        step, middle = self._steps[i], np.median(inflows)
+        tail = _LONGEST_TAIL * self._cells * step
+        inflows = inflows.clip(middle - tail, middle + tail)
+        return _shared_out(inflows, chances, step, self._sharp[i])
+
+    def safe_share(self, i: int, left: Array) -> Array:
+        """How much of each node at `left` counts as within the bounds of reservoir `i`."""
+        plant, step, sharp = self._plants[i], self._steps[i], self._sharp[i]
+        over_lower = _share_over((left - plant.lower) / step, sharp)
+        return over_lower - _share_over((left - plant.upper) / step, sharp)
+
+
+def _quadrature(edges: Array, points: int) -> tuple[Array, Array]:
+    """Normal scores and their chances, a row for each interval between `edges`."""
+    edges = edges.clip(-_LAST_SCORE, _LAST_SCORE)
+    scores = edges[:-1, None] + np.outer(np.diff(edges), (np.arange(points) + 0.5) / points)
+    density = np.exp(-(scores**2) / 2)
+    return scores, density / density.sum(axis=1, keepdims=True)
+
+
+def _sharpness(width: float, step: float) -> float:
+    """How far to sharpen, from 0 to 1. An inflow far narrower than a step would only ring."""
+    return min(1.5 * width / step, 1.0) ** 2
+
+
+def _shared_out(inflows: Array, chances: Array, step: float, sharp: float) -> tuple[Array, Array]:
+    """Nodes at whole steps, and the weights that each row of `inflows` puts on them."""
+    position = inflows / step
+    under = np.floor(position)
+    first = under.min() - 3
+    size = int(under.max() - first) + 5
+    index = (under - first).astype(np.intp) + size * np.arange(len(inflows))[:, None]
+    over = chances * (position - under)
+    weights = np.bincount(index.ravel(), (chances - over).ravel(), size * len(inflows))
+    weights = weights + np.bincount(index.ravel() + 1, over.ravel(), size * len(inflows))
+    of_filter = 5 * sharp / 24
+    of_square = 11 * of_filter / 120 + of_filter**2 / 2
+    inverse = np.array([0, 0, 1, 0, 0]) + of_filter * np.array([0, -1, 2, -1, 0])
+    inverse = inverse + of_square * np.array([1, -4, 6, -4, 1])
+    sharpened = convolve1d(weights.reshape(-1, size), inverse, mode="constant")
+    return step * (first + np.arange(size)), sharpened
+
+
+def _share_over(distance: Array, sharp: float) -> Array:
+    """How much of a node counts as over a bound, if it lies this many steps over it.
+
+    The jump at the bound is smoothed by two boxes, and then sharpened by as much.
+    """
+
+    def share(distance: Array) -> Array:
+        near = distance.clip(-1, 1)
+        return 0.5 + near - near * np.abs(near) / 2
+
+    bend = share(distance - 1) - 2 * share(distance) + share(distance + 1)
+    return share(distance) - sharp * bend / 12

@@ -1,0 +1,98 @@
+"""The multipliers and a feasible plan on one grid, by the tools of ``dcc._solver``."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dcc._checks import Array
+from dcc._solver.dual import Cuts
+from dcc._solver.program import Program
+from dcc._solver.recover import Mixture, Plan, Response
+from dcc._solver.relax import FAR, NEAR, relax, tolerance
+from dcc.cascade.grid import Grid
+
+# How near the search comes to the minimum of the dual function.
+_TOLERANCE = 5e-5
+# Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
+# relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
+_INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
+# If it finds no feasible plan, the multipliers are sought again, for constraints this much tighter.
+_MARGINS = (0.0, 1e-4, 2e-3)
+# Responses are kept for the mixture, up to about 250 MB of them.
+_CACHED_STATES = 10_000_000
+
+
+class _GoodEnough(Exception):
+    """Primal recovery has met a feasible plan near the bound, and need not go on."""
+
+
+class Found(NamedTuple):
+    """A plan that meets the constraints, and its totals."""
+
+    plan: Plan
+    totals: Array
+
+
+def search(grid: Grid, program: Program, start: Array | None) -> tuple[Found | None, Array]:
+    """A nearly best plan that keeps the constraints, if one is found, and the multipliers."""
+    multipliers = program.first_multipliers
+    for margin in _MARGINS:
+        cuts, mixture = relaxed(grid, _tightened(program, margin), start)
+        if mixture is None:
+            break
+        start = multipliers = cuts.multipliers
+        if found := _recover(grid, program, cuts, mixture, margin + _INSIDE):
+            return found, multipliers
+    return None, multipliers
+
+
+def relaxed(
+    grid: Grid, program: Program, start: Array | None, roughness: float = 1
+) -> tuple[Cuts, Mixture | None]:
+    """Minimise the dual function. There is no mixture if that shows that no plan is feasible."""
+
+    def respond(weights: Array) -> Response:
+        plan, _ = grid.backward(weights)
+        totals, masses = grid.forward(plan, exact=False)
+        # A mixture weighs each release by its mass, and a plan has two releases a state.
+        for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
+        return Response(plan, for_both, program.outcome(totals))
+
+    return relax(
+        respond,
+        program,
+        program.first_multipliers if start is None else start,
+        FAR if start is None else NEAR,
+        gap=roughness * _TOLERANCE,
+        cutoff=program.worst,
+        kept=_CACHED_STATES // grid.states,
+    )
+
+
+def _recover(
+    grid: Grid, program: Program, cuts: Cuts, mixture: Mixture, margin: float
+) -> Found | None:
+    """The best feasible plan that primal recovery meets, on its way to `margin` inside."""
+    feasible: list[Found] = []
+
+    def outcome(plan: Plan) -> Array:
+        """Measure a plan that is tried, and keep it if it is feasible."""
+        totals = grid.forward(plan).totals
+        reached = program.outcome(totals)
+        if program.met(reached):
+            feasible.append(Found(plan, totals))
+            if cuts.value - reached[0] < tolerance(_GOOD_ENOUGH, cuts.value):
+                raise _GoodEnough
+        return _tightened(program, margin).outcome(totals)
+
+    with suppress(_GoodEnough):
+        mixture.feasible_plan(grid.admit, outcome)
+    return max(feasible, key=lambda found: program.outcome(found.totals)[0], default=None)
+
+
+def _tightened(program: Program, margin: float) -> Program:
+    return replace(program, required=program.required + margin * program.scales)
