@@ -11,9 +11,9 @@ in these files:
 5. ``search.py`` finds the multipliers, and a plan that meets the constraints.
 
 In them, the chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and y + S is
-`effective`. A `weight` is that of the profit in the Lagrangian. The chapter's lower level is both
-`lower` and `dead`, and its upper level both `upper` and `capacity`. It has one block, one class, no
-evaporation and no `repeat`.
+`effective`. A `weight` is that of the profit in the Lagrangian. In (15.8), the lower level is both
+`lower` and `dead`, and the upper level both `upper` and `capacity`. That equation has one block,
+one class, no evaporation and no `repeat`.
 
 The other files are for look-up:
 

@@ -1,12 +1,14 @@
 r"""The best downstream release for each upstream one, in N³ log N steps for N cells a side.
 
 Fix the upstream release. The downstream targets :math:`y` between two corners form a *window*, in
-which each further unit delivered gains the same :math:`g`. With :math:`y_c` for the target at the
-corner that releases less, the best of the window is worth
+which each further unit delivered gains the same :math:`g`: the weight of the profit, times the unit
+pay and the block's factor. With :math:`y_c` for the target at the corner that releases less, the
+best of the window is worth
 
 .. math:: \text{pay at that corner} + g\,(y_c + S(y_c)) + \max_y [W(y) - g\,(y + S(y))].
 
-The upstream level only shifts the window, so one running maximum serves all upstream levels.
+The upstream level only shifts the window, so one sliding maximum serves all upstream levels.
+Here y + S is counted in steps of the lattice, and :math:`g` is the gain of a step.
 """
 
 from __future__ import annotations
@@ -28,7 +30,8 @@ _ROUNDING = 1e-7
 class _Window(NamedTuple):
     """The gain at each downstream level, and the first and last node for each upstream candidate.
 
-    A window has from `run` to twice as many nodes, unless the lattice ends first.
+    A window has from `run` to twice as many nodes, unless the lattice ends first. One that is
+    narrower than a step may have none.
     """
 
     gains: Array
@@ -58,6 +61,7 @@ class Downstream:
         self._water_in_steps = self._lattice.position(self._water).astype(np.float32)
         self._pay_a_step = (weight * stage.unit_pay[1] * self._lattice.step).astype(np.float32)
         self._to_nodes = self._lattice.reader(self._lattice.nodes[1:-1]).T.astype(np.float32)
+        # With less water, a target falls under the lattice, and `Stage.admit` lowers the release.
         least, most = self._plant.min_release, stage.most(1, self._water.max())
         starts = [block.start for block in self._plant.blocks[1:] if block.start < most]
         self._corners = np.unique(np.clip([least, most, *starts], least, most)).tolist()
@@ -65,7 +69,7 @@ class Downstream:
         self._windows = [self._window(*ends) for ends in pairwise(self._corners)]
 
     def _window(self, least: float, most: float) -> _Window:
-        # The larger release has the lower target. Inner nodes count from the lattice's second.
+        # The larger release has the lower target. Nodes count within `nodes[1:-1]`, hence the 1.
         low, high = (self._lattice.position(self._water - x) - 1 for x in (most, least))
         width = (most - least) / self._lattice.step + 2 * _ROUNDING
         factor = [block.factor for block in self._plant.blocks if block.start <= least][-1]
@@ -81,6 +85,7 @@ class Downstream:
         effective_at = {x: self._read(effective, x) for x in self._stencils}
         on_nodes = values @ self._to_nodes, effective @ self._to_nodes
         options = []
+        # Corners rise. Each but the last begins a window, which reuses its pay.
         for corner, window in zip_longest(self._corners, self._windows):
             pay = pay_up + self._pay_a_step[:, None] * self._paid_for(corner, effective_at)
             value, candidate = _best_of(pay + self._read(values, corner))
@@ -107,7 +112,6 @@ class Downstream:
         """The formula above, from the pay and y + S at the corner, and W and y + S on the nodes."""
         gains, first, last, _ = window
         maxima = _window_maxima(window, values, effective, self._rows)
-        # A window that is narrower than a step may hold no node.
         constant = np.where(first > last, -np.inf, pay + gains[:, None] * at_corner)
         value, candidate = _best_of(constant + maxima)
 

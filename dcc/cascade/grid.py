@@ -77,7 +77,8 @@ class Grid:
         With `polish` it looks between the nodes too, and breaks no ties. That gives the bound.
         """
         final = np.tensordot(weights[1:], self._final, 1)
-        # The Lagrangian's size. Beside a profit, it is a point of safety that counts.
+        # The Lagrangian's size, as a scale for the tie-break and for stopping: the profit's unit
+        # and the worth of 0.01 of safety, or of all safety if the profit has no weight.
         size = weights[0] * self._profit_unit + weights[1] * (0.01 if weights[0] else 1)
 
         if not self.river.repeat:
@@ -112,6 +113,7 @@ class Grid:
 
         def mean(values: Array) -> Array:
             self._progress.tick()
+            # A new year forgets a broken bound, so both layers end with the same values.
             values = np.concatenate([values, values])
             for stage, reading in zip(self.stages[::-1], readings[::-1], strict=True):
                 values = (reading @ stage.continuation(values).ravel()).reshape(stage.shape)
@@ -145,6 +147,6 @@ class Grid:
         return [stage.admit(x) for stage, x in zip(self.stages, plan, strict=True)]
 
     def rule(self, plan: Plan) -> Rule:
-        cuts = [stage.classes.edges[1:-1] for stage in self.stages]
-        cuts_before = [cuts[-1] if self.river.repeat else np.empty(0), *cuts[:-1]]
-        return Rule(list(map(RuleStage, (s.levels for s in self.stages), cuts_before, plan)))
+        edges = [stage.classes.edges[1:-1] for stage in self.stages]
+        edges_before = [edges[-1] if self.river.repeat else np.empty(0), *edges[:-1]]
+        return Rule(list(map(RuleStage, (s.levels for s in self.stages), edges_before, plan)))

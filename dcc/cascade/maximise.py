@@ -39,6 +39,7 @@ class Maximiser:
             lattice.position(targets).round(7), return_index=True, return_inverse=True
         )
         self._rows = rows.reshape(targets.shape)
+        # This matrix reads a spline at each row, which leaves a spline in the downstream target.
         self._to_rows = lattice.reader(targets.ravel()[distinct]).astype(np.float32)
 
         def effective(targets: Array) -> Array:
@@ -58,12 +59,12 @@ class Maximiser:
         downstream = Downstream(stage, self._releases[:, None], self._rows[:, None], weight)
         releases = np.empty((2, *stage.shape))
         for k in range(stage.shape[1]):
-            # Less their mean, and in steps from the first node, lest digits be lost.
+            # A constant does not move the maximum, and would cost digits.
             values = continuation[:, k] - continuation[:, k].mean(axis=(1, 2), keepdims=True)
-            effective = stage.lattices[1].position(stage.effective[1, k])
+            effective_in_steps = stage.lattices[1].position(stage.effective[1, k])
             releases[:, :, k] = downstream.best(
                 self._to_rows @ values.astype(np.float32),
-                self._to_rows @ effective.astype(np.float32),
+                self._to_rows @ effective_in_steps.astype(np.float32),
                 (weight * self._pay[k, :, None]).astype(np.float32),
             )
         return stage.admit(releases)

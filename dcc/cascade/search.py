@@ -1,4 +1,9 @@
-"""The multipliers and a feasible plan on one grid, by the tools of ``dcc._solver``."""
+"""The multipliers and a feasible plan on one grid, by the tools of ``dcc._solver``.
+
+``program.py`` there defines a plan's *outcome*: the scaled objective, then each constraint's
+surplus. `Cuts` are the cutting planes of Algorithm 11.4, and a `Mixture` holds the plans that they
+end on.
+"""
 
 from __future__ import annotations
 

@@ -29,9 +29,11 @@ class Solution:
         What was asked, and the answer.
     profit, probability
         The expected profit of both reservoirs, and the probability that both keep every bound. If
-        the horizon repeats, these are long-run means over the years.
+        the horizon repeats, these are long-run means over the years. Where the rule is safer than
+        asked at next to no cost, the probability may be a simulated one.
     bound
-        A numerical bound on what any rule on this grid earns, if it meets the constraints.
+        A numerical bound on what any rule on this grid earns, if it meets the constraints. It is
+        never given as less than the profit.
     safety_price
         The multiplier of the chance constraint.
     final_levels, water_prices

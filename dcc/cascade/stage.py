@@ -8,6 +8,9 @@ Values go backward over three grids. They are held at the next states' levels, a
 to give values at the sums. The convolution takes these to the nodes of the targets, where a
 spline is read at the targets of each state. Probability goes forward over the same three.
 
+The means serve as the spline's coefficients, with no fit. A spline smooths, so the weights of the
+inflows are *sharpened* to make up for that; ``inflows.py`` says how.
+
 The grid has no level under the dead storage. Water that is missing there, after evaporation say,
 counts as a negative delivery; ``verify.py`` warns where that matters.
 """
@@ -44,6 +47,7 @@ class Stage:
         self.levels, self.ends = layout.levels(t), layout.levels(t + 1)
         self.lattices = layout.lattices(t)
         self.shape = (2, len(classes.mixing), len(self.levels[0]), len(self.levels[1]))
+        self._targets_shape = (*self.shape[:2], *(lattice.size for lattice in self.lattices))
         (up, down), level_up, level_down = self.plants, self.levels[0][:, None], self.levels[1]
         self.at_hand = up.after_evaporation(level_up), down.after_evaporation(level_down)
         self.unit_pay = up.unit_pay(level_up), down.unit_pay(level_down)
@@ -57,6 +61,7 @@ class Stage:
         end_up, cut_up, spill = _settle(up, left_up)
         left_down = self._convolution.sums[1] + spill - cut_up
         end_down, cut_down, _ = _settle(down, left_down)
+        # The indicator of all bounds, sharpened too, so that near one it can leave [0, 1].
         self._safe = inflows.safe_share(0, left_up) * inflows.safe_share(1, left_down)
 
         # This matrix reads a function of the next levels at the end that each sum leads to.
@@ -79,7 +84,7 @@ class Stage:
 
     def advance(self, mass: Array, reading: csr_array) -> Array:
         """The probability of each next state, from that of each state and a plan's `reading`."""
-        at_targets = (reading.T @ mass.ravel()).reshape(self.effective.shape)
+        at_targets = (reading.T @ mass.ravel()).reshape(self._targets_shape)
         at_sums = self._convolution.spread(at_targets)
         at_sums[1] += (1 - self._safe) * at_sums[0]
         at_sums[0] *= self._safe
@@ -91,10 +96,10 @@ class Stage:
         """The matrix that reads a function of (layer, class, *target) at each state's targets."""
         targets = self.at_hand[0] - up, self.at_hand[1] + up - down
         rows, columns = map(Lattice.stencil, self.lattices, targets)
-        height, width = (lattice.size for lattice in self.lattices)
-        layer_and_class = np.arange(2 * self.shape[1]).reshape(2, -1, 1, 1)
+        layers, classes, height, width = self._targets_shape
+        layer_and_class = np.arange(layers * classes).reshape(layers, classes, 1, 1)
         rows = rows._replace(first=layer_and_class * height + rows.first)
-        return _matrix(on_plane(rows, columns, width), self.effective.size)
+        return _matrix(on_plane(rows, columns, width), layers * classes * height * width)
 
     def pay(self, releases: Array, reading: csr_array) -> Array:
         """The mean pay of both reservoirs in each state, for `releases` and their `reading`."""
