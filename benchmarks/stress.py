@@ -19,6 +19,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from multiprocessing import get_context
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,7 +133,8 @@ def _caught(trial: Callable[[int], Outcome], seed: int) -> Outcome:
 def _count(kind: str, trial: Callable[[int], Outcome], seeds: range, workers: int) -> int:
     """Run the trials, print what came of them, and return how many failed."""
     outcomes = []
-    with ProcessPoolExecutor(workers) as pool:
+    # A spawned worker loads NumPy anew, and so heeds the limit on threads.
+    with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
         for seed, outcome in zip(seeds, pool.map(partial(_caught, trial), seeds), strict=True):
             outcomes.append(outcome)
             if outcome.kind not in (CONFIRMED, INFEASIBLE) or outcome.seconds > 20:
@@ -161,7 +163,8 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
-    os.environ["DCC_PROGRESS"] = "0"
+    # Idle threads spin, which would count as processor time and slow the other workers.
+    os.environ.update(DCC_PROGRESS="0", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     failed = 0
     for kind in options.only:
         attempt, count = kinds[kind]
