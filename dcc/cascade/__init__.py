@@ -4,9 +4,9 @@ Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. 
 in these files:
 
 1. ``lattice.py`` has the nodes of the targets.
-2. ``stage.py`` and ``convolution.py`` take the mean over the inflows, the first line of the Bellman
-   equation (15.8).
-3. ``maximise.py`` and ``downstream.py`` find the best releases, its second line.
+2. ``transition.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
+3. ``stage.py`` has the pay in its second line. ``maximise.py`` and ``downstream.py`` take the
+   maximum there.
 4. ``grid.py`` chains the stages into a backward and a forward pass.
 5. ``search.py`` finds the multipliers, and a plan that meets the constraints.
 

@@ -19,7 +19,7 @@ from dcc._solver.recover import Plan
 from dcc._solver.repeating import Linear, LongRun
 from dcc._solver.resolution import Resolution
 from dcc.cascade.layout import Layout
-from dcc.cascade.maximise import Maximiser, polished, worth
+from dcc.cascade.maximise import best_releases, polished, worth
 from dcc.cascade.river import River
 from dcc.cascade.rule import Rule, RuleStage
 from dcc.cascade.stage import Stage
@@ -49,10 +49,9 @@ class Grid:
             progress.tick()
             classes = InflowClasses(marginal, count, link, count if t or river.repeat else 1)
             self.stages.append(Stage(layout, t, classes))
-        self._maximisers = [Maximiser(stage) for stage in self.stages]
         self.states = sum(math.prod(stage.shape) for stage in self.stages)
         self._profit_unit = river.program(safest=False).unit
-        self._start, self._final = self._first_masses(), self._last_totals()
+        self._start, self._final = self._first_masses(), self._last_totals(*layout.levels[-1])
         self._long_run = LongRun(self._start, _MOST_ITERATIONS, _ROUGHLY)
 
     def _first_masses(self) -> Array:
@@ -63,9 +62,8 @@ class Grid:
         masses[0, :, up, down] = np.diff(first.classes.cumulative) if river.repeat else 1
         return masses
 
-    def _last_totals(self) -> Array:
+    def _last_totals(self, up: Array, down: Array) -> Array:
         """What each last state adds to the totals after the profit: safety, and both levels."""
-        up, down = self.stages[-1].ends
         safe = np.array([1.0, 0.0]).reshape(2, 1, 1, 1)
         totals = [safe] if self.river.repeat else [safe, up[:, None], down]
         shape = (2, self.resolution.inflow_cells, len(up), len(down))
@@ -93,43 +91,44 @@ class Grid:
     def _sweep(self, values: Array, weight: float, size: float, polish: bool) -> tuple[Plan, Array]:
         """From the last states' `values` to the best plan, and the first values in layer 0."""
         plan = []
-        for stage, maximiser in zip(self.stages[::-1], self._maximisers[::-1], strict=True):
+        for stage in self.stages[::-1]:
             self._progress.tick()
-            continuation = stage.continuation(values)
+            continuation = stage.transition.continuation(values)
             if polish:
-                releases = maximiser.best(continuation, weight)
+                releases = best_releases(stage, continuation, weight)
                 releases = polished(stage, releases, continuation, weight)
             else:
                 up, down = (lattice.nodes for lattice in stage.lattices)
                 tie_break = _TIE_BREAK * size / self.river.volumes[1] * (2 * up[:, None] + down)
-                releases = maximiser.best(continuation + tie_break, weight)
+                releases = best_releases(stage, continuation + tie_break, weight)
             values = worth(stage, releases, continuation, weight)
             plan.append(releases)
         return plan[::-1], values[:1]
 
     def _yearly_mean(self, plan: Plan) -> Linear:
         """The map from values at the start of a year to their means a year before."""
-        readings = [stage.reading(*x) for stage, x in zip(self.stages, plan, strict=True)]
+        matrices = [stage.to_targets(*x) for stage, x in zip(self.stages, plan, strict=True)]
 
         def mean(values: Array) -> Array:
             self._progress.tick()
             # A new year forgets a broken bound, so both layers end with the same values.
             values = np.concatenate([values, values])
-            for stage, reading in zip(self.stages[::-1], readings[::-1], strict=True):
-                values = (reading @ stage.continuation(values).ravel()).reshape(stage.shape)
+            for stage, to_targets in zip(self.stages[::-1], matrices[::-1], strict=True):
+                continuation = stage.transition.continuation(values)
+                values = (to_targets @ continuation.ravel()).reshape(stage.shape)
             return values[:1]
 
         return mean
 
     def forward(self, plan: Plan, *, exact: bool = True) -> Measured:
         """Measure a plan; if the horizon repeats, over a year of the long run."""
-        readings = [stage.reading(*x) for stage, x in zip(self.stages, plan, strict=True)]
+        matrices = [stage.to_targets(*x) for stage, x in zip(self.stages, plan, strict=True)]
 
         def masses_from(start: Array) -> list[Array]:
             self._progress.tick()
             masses = [np.concatenate([start, 0 * start])]
-            for stage, reading in zip(self.stages, readings, strict=True):
-                masses.append(stage.advance(masses[-1], reading))
+            for stage, to_targets in zip(self.stages, matrices, strict=True):
+                masses.append(stage.advance(masses[-1], to_targets))
             return masses
 
         start = self._start
@@ -137,8 +136,8 @@ class Grid:
             error = 1e-12 if exact else 1e-7
             start = self._long_run.settle(lambda mass: masses_from(mass)[-1], error)
         *masses, last = masses_from(start)
-        steps = zip(self.stages, plan, readings, masses, strict=True)
-        profit = sum((mass * stage.pay(x, reading)).sum() for stage, x, reading, mass in steps)
+        steps = zip(self.stages, plan, masses, strict=True)
+        profit = sum((mass * stage.pay(releases)).sum() for stage, releases, mass in steps)
         safety, *final_levels = np.tensordot(self._final, last, last.ndim)
         # Sharpened weights can take a safety of 0 a little under that.
         return Measured(np.array([profit, max(safety, 0), *final_levels]), masses)

@@ -12,27 +12,29 @@ is the exponential of five times that, up to :math:`F^2`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.ndimage import convolve1d
 from scipy.special import ndtri
 
 from dcc._checks import Array
+from dcc._solver.axis import Axis
 from dcc._solver.classes import InflowClasses
-from dcc.cascade.river import River
+from dcc.cascade.layout import Layout
 
 # The quadrature of an inflow ends at this normal score, and at this many steps a cell of the grid.
 _LAST_SCORE, _LONGEST_TAIL = 5.0, 8
 
 
 class Inflows:
-    """The `nodes` of both inflows, and their `weights` by (class, upstream node, local node)."""
+    """The `nodes` of both inflows, and their `weights` by (class, upstream node, local node).
 
-    def __init__(
-        self, river: River, t: int, classes: InflowClasses, steps: Sequence[float], cells: int
-    ) -> None:
-        self._plants, self._steps, self._cells = river.plants[t], steps, max(cells, 24)
+    `mixing` has the chance of each class, by (class of the stage before, class).
+    """
+
+    def __init__(self, layout: Layout, t: int, classes: InflowClasses) -> None:
+        river, steps = layout.river, layout.steps
+        self.plants, self.mixing = river.plants[t], classes.mixing
+        self._steps, self._cells = steps, max(layout.cells, 24)
         link, cross, local = river.upstream.links[t], river.cross[t], river.local[t]
         self._sharp = [
             _sharpness(classes.marginal.finest * np.sqrt(1 - link**2), steps[0]),
@@ -58,14 +60,22 @@ class Inflows:
         self.weights = weights_up.swapaxes(1, 2) @ weights_local
 
     def _on_nodes(self, i: int, inflows: Array, chances: Array) -> tuple[Array, Array]:
-        step, middle = self._steps[i], np.median(inflows)
-        tail = _LONGEST_TAIL * self._cells * step
-        inflows = inflows.clip(middle - tail, middle + tail)
-        return _shared_out(inflows, chances, step, self._sharp[i])
+        """Nodes at whole steps, and the weights that each row of `inflows` puts on them."""
+        position = inflows / self._steps[i]
+        middle, tail = np.median(position), _LONGEST_TAIL * self._cells
+        position = position.clip(middle - tail, middle + tail)
+        # The filter needs room at both ends.
+        nodes = np.arange(np.floor(position.min()) - 2, np.ceil(position.max()) + 3)
+        chances = np.broadcast_to(chances, position.shape)
+        shared = Axis(nodes).locate(position).deposit(chances, len(nodes))
+        return self._steps[i] * nodes, convolve1d(shared, _filter(self._sharp[i]), mode="constant")
 
     def safe_share(self, i: int, left: Array) -> Array:
-        """How much of each node at `left` counts as within the bounds of reservoir `i`."""
-        plant, step, sharp = self._plants[i], self._steps[i], self._sharp[i]
+        """How much of each node at `left` counts as within the bounds of reservoir `i`.
+
+        It is sharpened too, so near a bound it can leave [0, 1].
+        """
+        plant, step, sharp = self.plants[i], self._steps[i], self._sharp[i]
         over_lower = _share_over((left - plant.lower) / step, sharp)
         return over_lower - _share_over((left - plant.upper) / step, sharp)
 
@@ -83,22 +93,11 @@ def _sharpness(width: float, step: float) -> float:
     return min(1.5 * width / step, 1.0) ** 2
 
 
-def _shared_out(inflows: Array, chances: Array, step: float, sharp: float) -> tuple[Array, Array]:
-    """Nodes at whole steps, and the weights that each row of `inflows` puts on them."""
-    position = inflows / step
-    under = np.floor(position)
-    first = under.min() - 3
-    size = int(under.max() - first) + 5
-    index = (under - first).astype(np.intp) + size * np.arange(len(inflows))[:, None]
-    over = chances * (position - under)
-    weights = np.bincount(index.ravel(), (chances - over).ravel(), size * len(inflows))
-    weights = weights + np.bincount(index.ravel() + 1, over.ravel(), size * len(inflows))
+def _filter(sharp: float) -> Array:
     of_filter = 5 * sharp / 24
     of_square = 11 * of_filter / 120 + of_filter**2 / 2
-    inverse = np.array([0, 0, 1, 0, 0]) + of_filter * np.array([0, -1, 2, -1, 0])
-    inverse = inverse + of_square * np.array([1, -4, 6, -4, 1])
-    sharpened = convolve1d(weights.reshape(-1, size), inverse, mode="constant")
-    return step * (first + np.arange(size)), sharpened
+    powers = np.array([[0, 0, 1, 0, 0], [0, -1, 2, -1, 0], [1, -4, 6, -4, 1]])
+    return np.array([1, of_filter, of_square]) @ powers
 
 
 def _share_over(distance: Array, sharp: float) -> Array:

@@ -7,6 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from dcc._checks import Array
 from dcc._solver.axis import Index, Stencil
@@ -37,15 +38,18 @@ class Lattice(NamedTuple):
         """Where `points` lie, in steps from the first node."""
         return (points - self.start) / self.step
 
-    def stencil(self, points: Array) -> Stencil:
-        """The three nodes that the spline reads at each point."""
+    def stencil(self, points: Array, rows: Index | int = 0) -> Stencil:
+        """The three nodes that a spline reads at each point.
+
+        Where several splines lie end to end in one array, `rows` tells which each point reads.
+        """
         position = self.position(points).clip(1, self.size - 2)
         nearest = np.rint(position)
         offset = position - nearest
         weights = (0.5 - offset) ** 2 / 2, 0.75 - offset**2, (0.5 + offset) ** 2 / 2
-        return Stencil(nearest.astype(np.intp) - 1, weights)
+        return Stencil(rows * self.size + nearest.astype(np.intp) - 1, weights)
 
-    def reader(self, points: Array) -> Array:
+    def matrix(self, points: Array) -> Array:
         """The matrix that takes a spline's coefficients to its values at `points`."""
         return self.stencil(points).read(np.eye(self.size)).T
 
@@ -55,3 +59,12 @@ def on_plane(rows: Stencil, columns: Stencil, width: int) -> list[tuple[Index, A
     first = rows.first * width + columns.first
     pairs = product(enumerate(rows.weights), enumerate(columns.weights))
     return [(first + (i * width + j), v * w) for (i, v), (j, w) in pairs]
+
+
+def plane_matrix(rows: Stencil, columns: Stencil, height: int, width: int) -> csr_array:
+    """The same as a sparse matrix, which takes the flat table to its values at the points."""
+    entries = on_plane(rows, columns, width)
+    indices = np.stack([index for index, _ in entries], axis=-1)
+    weights = np.stack([np.broadcast_to(each, index.shape) for index, each in entries], axis=-1)
+    starts = np.arange(0, indices.size + 1, len(entries))
+    return csr_array((weights.ravel(), indices.ravel(), starts), (len(starts) - 1, height * width))

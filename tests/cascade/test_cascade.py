@@ -14,7 +14,7 @@ from benchmarks.stress import CASCADE, CONFIRMED, trial
 from dcc import cascade
 from dcc._progress import Progress
 from dcc.cascade.grid import Grid, Resolution
-from dcc.cascade.maximise import Maximiser, worth
+from dcc.cascade.maximise import best_releases, worth
 from dcc.cascade.river import River
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -152,7 +152,7 @@ def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks):
     river = River(river_of(up, down, stages=2, rho=0.5, blocks=blocks))
     stage = Grid(river, Resolution(5, 2), Progress("")).stages[1]
     # Noise has maxima everywhere, so no search that is merely local would pass.
-    later = np.random.default_rng(0).normal(0, 8, stage.effective.shape)
+    later = np.random.default_rng(0).normal(0, 8, stage.transition.effective.shape)
 
     def candidates(i, water):
         plant = stage.plants[i]
@@ -167,7 +167,7 @@ def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks):
         x_up = admitted(x_up, 0)[0]
         for x_down in candidates(1, stage.at_hand[1] + x_up):
             best = np.maximum(best, worth(stage, admitted(x_up, x_down), later, 1.0))
-    found = worth(stage, Maximiser(stage).best(later, 1.0), later, 1.0)
+    found = worth(stage, best_releases(stage, later, 1.0), later, 1.0)
     assert found == pytest.approx(best, abs=1e-4)
 
 
@@ -177,9 +177,11 @@ def test_a_window_whose_width_rounds_to_under_two_steps_keeps_its_middle_node():
     assert 2 - 1e-12 < (0.3 - 0.1) / stage.lattices[1].step < 2
     # The best targets are 2 and 2, which the levels 2 and 2.2 reach by releasing 0 and 0.2.
     up, down = (lattice.nodes for lattice in stage.lattices)
-    later = np.broadcast_to(-((up[:, None] - 2) ** 2) - (down - 2) ** 2, stage.effective.shape)
+    later = np.broadcast_to(
+        -((up[:, None] - 2) ** 2) - (down - 2) ** 2, stage.transition.effective.shape
+    )
     row, column = (np.abs(stage.levels[i] - level).argmin() for i, level in enumerate((2, 2.2)))
-    assert Maximiser(stage).best(later, 0.0)[:, 0, 0, row, column] == pytest.approx([0, 0.2])
+    assert best_releases(stage, later, 0.0)[:, 0, 0, row, column] == pytest.approx([0, 0.2])
 
 
 def test_one_stage_against_brute_force_over_both_releases():
