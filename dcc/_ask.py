@@ -13,44 +13,45 @@ from dcc._view import Model
 from dcc.policy import Policy, Rule, Schedule, TargetLevels
 
 FOR_ONE_RESERVOIR = (Rule, Schedule, TargetLevels)
-_OPTIONAL = ("last_inflow", "violated")
+# The last two arguments of `release`, and their defaults.
+_OPTIONAL = {"last_inflow": None, "violated": False}
 
 
-class Asker:
-    """Asks `policy` for its releases, passing only the arguments that it takes."""
+class Caller:
+    """Calls ``policy.release`` with those of the last two arguments that it takes.
 
-    def __init__(self, model: Model, policy: Policy) -> None:
+    An argument is known by its name. Under another name it is known by its place, if it has no
+    default or the usual one. With `by_place`, any default will do, and so will ``*args``.
+    """
+
+    def __init__(self, policy: Any, stages: int, subject: str, by_place: bool = False) -> None:
         if not callable(getattr(policy, "release", None)):
             hint = (
-                "; pass solution.policy" if hasattr(policy, "policy") else ", as dcc.Schedule has"
+                "; pass solution.policy" if hasattr(policy, "policy") else ", as a solved rule has"
             )
             raise ValueError(f"policy must have a method release(stage, level, ...){hint}")
-        stages = getattr(policy, "stages", model.stages)
-        if isinstance(stages, int) and stages != model.stages:
-            raise ValueError(f"the policy has {stages} stages and the problem {model.stages}")
-        self._model, self._policy, self._warned = model, policy, False
-        self.is_ours = type(policy) in FOR_ONE_RESERVOIR
-        extra = list(inspect.signature(policy.release).parameters.values())[2:]
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in extra)
-        self._named = [n for n in _OPTIONAL if takes_any or n in (each.name for each in extra)]
-        # Third and fourth arguments under other names are filled by position, if they need a value.
-        self._unnamed = sum(
-            each.kind is each.POSITIONAL_OR_KEYWORD
-            and each.name not in _OPTIONAL
-            and (each.default is each.empty or each.default is default)
-            for each, default in zip(extra, (None, False), strict=False)
-        )
-        self._named = [name for name in self._named if name not in _OPTIONAL[: self._unnamed]]
+        its_stages = getattr(policy, "stages", stages)
+        if isinstance(its_stages, int) and its_stages != stages:
+            raise ValueError(f"the policy has {its_stages} stages and the {subject} {stages}")
+        self._release = policy.release
+        try:
+            parameters = list(inspect.signature(policy.release).parameters.values())
+        except ValueError:
+            # A compiled function may have no signature.
+            self._placed, self._named = len(_OPTIONAL), []
+            return
+        self._placed = _count_placed(parameters, by_place)
+        names = [each.name for each in parameters[2:]]
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters[2:])
+        left = list(_OPTIONAL)[self._placed :]
+        self._named = [name for name in left if takes_any or name in names]
 
-    def __call__(self, t: int, level: Array, last_inflow: Array | None, violated: Any) -> Array:
-        """The releases of the stage with zero-based index `t`, for flat arrays of states."""
-        if last_inflow is None and self._model.problem.inflow.last_inflow is not None:
-            last_inflow = np.full(level.shape, self._model.problem.inflow.last_inflow)
+    def __call__(self, t: int, level: Any, last_inflow: Array | None, violated: Any) -> Any:
         # Copies, since a policy may work in place.
         given = [None if last_inflow is None else last_inflow.copy(), violated.copy()]
-        named = {name: given[_OPTIONAL.index(name)] for name in self._named}
+        named = {name: x for name, x in zip(_OPTIONAL, given, strict=True) if name in self._named}
         try:
-            answer = self._policy.release(t + 1, level.copy(), *given[: self._unnamed], **named)
+            return self._release(t + 1, level, *given[: self._placed], **named)
         except ValueError as error:
             if "truth value of an array" not in str(error):
                 raise
@@ -58,6 +59,35 @@ class Asker:
                 "policy.release is called with arrays of states; write it with np.where, "
                 "np.minimum and np.maximum in place of if, min and max"
             ) from error
+
+
+def _count_placed(parameters: list[inspect.Parameter], by_place: bool) -> int:
+    """How many of the last two arguments to pass by their place."""
+    count = 0
+    for place, (each, name) in enumerate(zip(parameters[2:], _OPTIONAL, strict=False), 1):
+        usual = by_place or each.default is each.empty or each.default is _OPTIONAL[name]
+        renamed = usual and each.name not in _OPTIONAL
+        if each.kind > each.POSITIONAL_OR_KEYWORD or not (renamed or each.name == name):
+            break
+        if renamed or by_place or each.kind is each.POSITIONAL_ONLY:
+            count = place
+    takes_the_rest = any(each.kind is each.VAR_POSITIONAL for each in parameters[: 3 + count])
+    return len(_OPTIONAL) if by_place and takes_the_rest else count
+
+
+class Asker:
+    """Asks the `policy` of one reservoir for its releases, and checks them."""
+
+    def __init__(self, model: Model, policy: Policy) -> None:
+        self._call = Caller(policy, model.stages, "problem")
+        self._model, self._warned = model, False
+        self.is_ours = type(policy) in FOR_ONE_RESERVOIR
+
+    def __call__(self, t: int, level: Array, last_inflow: Array | None, violated: Any) -> Array:
+        """The releases of the stage with zero-based index `t`, for flat arrays of states."""
+        if last_inflow is None and self._model.problem.inflow.last_inflow is not None:
+            last_inflow = np.full(level.shape, self._model.problem.inflow.last_inflow)
+        answer = self._call(t, level.copy(), last_inflow, violated)
         release = _checks.numbers(f"the policy's release in stage {t + 1}", answer)
         if release.size != 1 and release.shape != level.shape:
             raise ValueError(

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcc import _checks, simulation
-from dcc._ask import FOR_ONE_RESERVOIR
+from dcc._ask import FOR_ONE_RESERVOIR, Caller
 from dcc._checks import Array
 from dcc._paths import Paths
 from dcc._progress import Progress
@@ -86,7 +86,8 @@ def simulate(
         The cascade.
     policy
         Any object with ``release(stage, levels, last_inflow, violated)`` that returns both
-        releases, within their limits. It is called with arrays, one entry a path.
+        releases, within their limits. It is called with arrays, one entry a path, and may leave out
+        the last two arguments.
     paths, seed
         How many paths to draw, and the seed of NumPy's generator.
     inflows, local
@@ -95,13 +96,9 @@ def simulate(
         Take the paths as consecutive years, as `dcc.simulate` does.
     """
     model, carry = River(river), _checks.flag("carry", carry)
-    if not callable(getattr(policy, "release", None)):
-        hint = "; pass solution.policy" * hasattr(policy, "policy")
-        raise ValueError(f"policy must have a method release(stage, levels, ...){hint}")
     if isinstance(policy, FOR_ONE_RESERVOIR):
         raise ValueError("the policy is for one reservoir; a cascade's gives both releases")
-    if getattr(policy, "stages", model.stages) != model.stages:
-        raise ValueError(f"the policy has {policy.stages} stages and the cascade {model.stages}")
+    ask = partial(_ask, model, Caller(policy, model.stages, "cascade", by_place=True))
     if (inflows is None) != (local is None):
         raise ValueError("to replay paths, give both inflows and local")
     with Progress("simulating") as progress, _checks.enough_memory("simulate fewer paths"):
@@ -119,7 +116,7 @@ def simulate(
                     f"local must have the shape of inflows, {upstream.T.shape}, "
                     f"not {joining.T.shape}"
                 )
-        run = Paths(model.models, partial(_ask, model, policy), [upstream, joining], last, progress)
+        run = Paths(model.models, ask, [upstream, joining], last, progress)
         if carry:
             run.run_in_turn()
         else:
@@ -129,11 +126,10 @@ def simulate(
 
 
 def _ask(
-    river: River, policy: Any, t: int, levels: Array, last: Array | None, violated: Any
+    river: River, call: Caller, t: int, levels: Array, last: Array | None, violated: Any
 ) -> list[Array]:
-    """Both planned releases, checked. The policy gets copies, since it may work in place."""
-    last, shape = None if last is None else last.copy(), violated.shape
-    answer = policy.release(t + 1, tuple(levels.copy()), last, violated.copy())
+    """Both planned releases, checked."""
+    answer, shape = call(t, tuple(levels.copy()), last, violated), violated.shape
     planned = pair(f"the policy's answer in stage {t + 1}", answer)
     if planned[0].shape not in ((), shape):
         raise ValueError(f"the policy gave releases of shape {planned[0].shape}, not {shape}")

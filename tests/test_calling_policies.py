@@ -1,0 +1,106 @@
+"""What a user's `release` is handed, whatever its signature, in both simulations."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import dcc
+from dcc import cascade
+
+LAKE = dcc.Reservoir(1, 3, 2, 2, 1, max_release=2)
+INFLOW = dcc.Inflow([stats.norm(1, 0.3)] * 2)
+# The first stage floods, so the second is told an inflow of 5 and a broken bound.
+FLOOD = [[5.0, 1.0]]
+
+
+def one_reservoir(policy):
+    dcc.simulate(dcc.Problem(LAKE, INFLOW, accounting="physical"), policy, inflows=FLOOD)
+
+
+def two_reservoirs(policy):
+    river = cascade.Cascade([LAKE, LAKE], INFLOW, local=INFLOW.laws)
+    cascade.simulate(river, policy, inflows=FLOOD, local=FLOOD)
+
+
+def told(simulate, release_from, **attributes):
+    """What a `release` passes to `note` in the last stage."""
+    notes = []
+
+    def note(*arguments):
+        notes.append([np.asarray(each).item() for each in arguments])
+        return 1.0 if simulate is one_reservoir else (1.0, 1.0)
+
+    simulate(SimpleNamespace(release=release_from(note), **attributes))
+    return notes[-1]
+
+
+both = pytest.mark.parametrize("simulate", [one_reservoir, two_reservoirs])
+SIGNATURES = {
+    "usual": lambda note: lambda t, x, last_inflow, violated: note(last_inflow, violated),
+    "swapped": lambda note: lambda t, x, violated, last_inflow: note(last_inflow, violated),
+    "keywords": lambda note: lambda t, x, *, last_inflow, violated: note(last_inflow, violated),
+    "places": lambda note: lambda t, x, last_inflow, violated, /: note(last_inflow, violated),
+    "any keyword": lambda note: lambda t, x, **k: note(k["last_inflow"], k["violated"]),
+    "renamed": lambda note: lambda t, x, seen=None, broken=False: note(seen, broken),
+    "third renamed": lambda note: lambda t, x, seen, violated: note(seen, violated),
+    "fourth renamed": lambda note: lambda t, x, last_inflow, b=False: note(last_inflow, b),
+}
+
+
+@both
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_each_argument_reaches_its_parameter(simulate, name):
+    assert told(simulate, SIGNATURES[name]) == [5.0, True]
+
+
+@both
+def test_arguments_may_be_left_out(simulate):
+    assert told(simulate, lambda note: lambda t, x: note(t)) == [2]
+    assert told(simulate, lambda note: lambda t, x, violated: note(violated)) == [True]
+
+
+def test_a_setting_of_the_users_own_keeps_its_default():
+    assert told(one_reservoir, lambda note: lambda t, x, k=3, b=False: note(k, b)) == [3, False]
+
+
+@pytest.mark.parametrize(
+    "release_from",
+    [
+        lambda note: lambda *arguments: note(*arguments[2:]),
+        lambda note: lambda t, x, seen, *others: note(seen, *others),
+        lambda note: lambda t, x, seen=0.0, broken=None: note(seen, broken),
+    ],
+)
+def test_a_cascade_fills_every_free_place(release_from):
+    assert told(two_reservoirs, release_from) == [5.0, True]
+
+
+@both
+def test_a_function_without_a_signature_gets_all_four(simulate):
+    def compiled(note):
+        class Compiled:
+            @property
+            def __signature__(self):
+                raise ValueError("no signature found")
+
+            def __call__(self, t, x, seen, broken):
+                return note(seen, broken)
+
+        return Compiled()
+
+    assert told(simulate, compiled) == [5.0, True]
+
+
+@both
+def test_only_a_number_of_stages_is_compared(simulate):
+    assert told(simulate, SIGNATURES["usual"], stages=None) == [5.0, True]
+    with pytest.raises(ValueError, match=r"has 3 stages and the \w+ 2"):
+        told(simulate, SIGNATURES["usual"], stages=3)
+
+
+@both
+def test_an_if_on_arrays_names_the_way_out(simulate):
+    with pytest.raises(ValueError, match=r"np\.where"):
+        simulate(SimpleNamespace(release=lambda t, x: 1 if np.append(x, 0) > 2 else 0))
