@@ -1,7 +1,6 @@
 """Two reservoirs in series under one joint chance constraint. Chapter 15 derives the method.
 
-Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. The method is then
-in these files:
+Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. Then the method:
 
 1. ``lattice.py`` has the nodes of the targets.
 2. ``transition.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
@@ -9,18 +8,16 @@ in these files:
    maximum there.
 4. ``grid.py`` chains the stages into a backward and a forward pass.
 5. ``search.py`` finds the multipliers, and a plan that meets the constraints.
+6. ``solvers.py`` refines the grid until ``verify.py`` confirms the rule.
 
-In them, the chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and y + S is
-`effective`. A `weight` is that of the profit in the Lagrangian. In (15.8), the lower level is both
-`lower` and `dead`, and the upper level both `upper` and `capacity`. That equation has one block,
-one class, no evaporation and no `repeat`.
+The grid's size is chosen in ``resolution.py``, its nodes in ``layout.py``, and the inflows' weights
+on them in ``inflows.py``. The user's side is the problem, ``river.py``, the answer, ``rule.py`` and
+``solution.py``, and ``simulation.py``.
 
-The other files are for look-up:
-
-- the problem, ``river.py``, and the answer, ``rule.py`` and ``solution.py``;
-- the grid's size, ``resolution.py``, its nodes, ``layout.py``, and the weights on them,
-  ``inflows.py``;
-- ``solvers.py``, which refines the grid until ``verify.py`` confirms the rule by ``simulation.py``.
+The chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and y + S is `effective`. A
+`weight` is that of the profit in the Lagrangian. In (15.8), the lower level is both `lower` and
+`dead`, and the upper level both `upper` and `capacity`. That equation has one block, one class, no
+evaporation and no `repeat`.
 
 Arrays over states have the shape (layer, inflow class, upstream level, downstream level). Layer 0
 has kept its bounds so far, and layer 1 has broken one. A class is an interval of the last upstream

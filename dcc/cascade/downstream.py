@@ -1,11 +1,11 @@
 r"""The inner maximum: over the downstream release, for each candidate upstream.
 
 Fix the upstream release. The downstream targets :math:`y` between two corners form a *window*, in
-which each further unit delivered gains the same :math:`g`: the weight of the profit, times the unit
-pay and the block's factor. With :math:`y_c` for the target at the corner that releases less, the
-best of the window is worth
+which each further unit delivered has the same *gain* :math:`G`: the weight of the profit, times the
+unit pay and the block's factor. With :math:`y_c` for the target at the corner that releases less,
+the best of the window is worth
 
-.. math:: \text{pay at that corner} + g\,(y_c + S(y_c)) + \max_y [W(y) - g\,(y + S(y))].
+.. math:: \text{pay at that corner} + G\,(y_c + S(y_c)) + \max_y [W(y) - G\,(y + S(y))].
 
 The upstream level only shifts the window, so one sliding maximum serves all upstream levels. N
 cells a side then cost N³ log N steps, and not N⁴.
@@ -30,7 +30,7 @@ _ROUNDING = 1e-7
 
 
 class _Window(NamedTuple):
-    """Its smaller release, its g by downstream level, and its first and last node.
+    """Its smaller release, its gain by downstream level, and its first and last node.
 
     It has from `run` to twice as many nodes, unless the lattice ends first. One that is narrower
     than a step may have none.
@@ -60,6 +60,7 @@ class Downstream:
         self._rows = rows.reshape(len(candidates), 1, -1)
         self._to_rows = stage.lattices[0].matrix(targets.flat[distinct])
         self._to_nodes = self._lattice.matrix(self._lattice.nodes).T.astype(np.float32)
+        # The pay at a corner needs the start of each block, even one under the least release.
         starts = [block.start for block in stage.plants[1].blocks[1:]]
         self._stencils = {x: self._stencil(x) for x in {*stage.corners[1], *starts}}
         self._windows = [self._window(*ends) for ends in pairwise(stage.corners[1])]
@@ -87,6 +88,7 @@ class Downstream:
         """The best candidate and its downstream release, from one class's W and y + S."""
         splines = self._table(continuation), self._table(effective[None])
         on_nodes = [spline @ self._to_nodes for spline in splines]
+        # One entry for each corner, and then one for each window. So has `releases`.
         values = self._values(splines, on_nodes)
         choice = (pay_up[:, None] + reduce(np.maximum, values)).argmax(axis=-1)
         # Only now, with one candidate a state, is the best node of each window looked for.
@@ -108,6 +110,7 @@ class Downstream:
             return flat.reshape(-1, *self._water.shape)
 
         stage, effective = self._stage, cache(partial(read, splines[1]))
+        # Less a constant, for the reason in `_table`.
         water = (self._water - self._water.mean()).astype(np.float32)
         pay = {
             corner: self._unit_pay[:, None] * stage.paid_for(1, water, corner, effective)
@@ -120,7 +123,7 @@ class Downstream:
         return values
 
     def _sliding_maximum(self, window: _Window, continuation: Array, effective: Array) -> Array:
-        """The most of W - g (y + S) over the nodes of the window."""
+        """The most of W - G (y + S) over the nodes of the window."""
         _, gain, first, last, run = window
         gains, of_level = np.unique(gain, return_inverse=True)
         # Node 0 is repeated in front, so that a whole run ends at every node.

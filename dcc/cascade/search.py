@@ -81,7 +81,10 @@ def relaxed(
 def _recover(
     grid: Grid, program: Program, cuts: Cuts, mixture: Mixture, margin: float
 ) -> Found | None:
-    """The best feasible plan that primal recovery meets, on its way to `margin` inside."""
+    """The best feasible plan that primal recovery meets, on its way to `margin` inside.
+
+    It need not arrive there, so each plan that it tries is judged here, by the true constraints.
+    """
     feasible: list[Found] = []
 
     def outcome(plan: Plan) -> Array:

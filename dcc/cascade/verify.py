@@ -30,8 +30,10 @@ _BATCH, _LONG_RUN, _MOST_BATCHES = 2**12, 2**15, 64
 
 def _runs(river: River, solution: Solution) -> Iterator[Simulation]:
     if river.repeat:
+        # A long horizon gets fewer years, well within what a simulation may hold.
+        years = min(_LONG_RUN, _checks.MAX_PATH_STAGES // (16 * river.stages))
         for seed in range(_MOST_BATCHES):
-            yield simulate(river.cascade, solution.policy, _LONG_RUN, seed, carry=True)
+            yield simulate(river.cascade, solution.policy, years, seed, carry=True)
     else:
         for noise in quasi_random_noise(2 * river.stages, _BATCH, _MOST_BATCHES):
             upstream = river.upstream.inflows.from_noise(noise[::2].copy())
@@ -60,10 +62,9 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
 
     for found, errors in estimates(map(figures, _runs(river, solution))):
         off, error = np.abs(found - reported) / allowed, errors / allowed
-        spare = found[0] - river.cascade.safety
-        free = spare >= 0 and spare * solution.safety_price < _NO_COST * profit
-        replaced = free and not safest and off[0] > 0.5
-        off[0] *= not replaced
+        replaced = not safest and off[0] > 0.5 and _costs_nothing(solution, found[0], profit)
+        if replaced:
+            off[0] = 0
         if is_clear(off, error, reporting=replaced):
             break
     if replaced:
@@ -75,6 +76,12 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
         f"it gives {names[worst]} as {reported[worst]:.4g}, but a simulation of the rule finds "
         f"about {found[worst]:.4g}"
     )
+
+
+def _costs_nothing(solution: Solution, safety: float, profit: float) -> bool:
+    """Whether `safety` is more than was asked, at a cost that is nothing against `profit`."""
+    spare = safety - solution.river.safety
+    return spare >= 0 and spare * solution.safety_price < _NO_COST * profit
 
 
 def warn_of_missing_levels(river: River) -> None:

@@ -89,6 +89,14 @@ def test_both_plants_year_after_year_with_correlated_inflows():
     assert_confirmed(cascade.solve(river))
 
 
+def test_the_check_of_a_long_horizon_stays_within_the_limit_on_paths(monkeypatch):
+    # Two stages at this limit are as 2,000 at the true one.
+    monkeypatch.setattr("dcc._checks.MAX_PATH_STAGES", 120_000)
+    solution = cascade.solve(river_of(stages=2, repeat=True))
+    monkeypatch.undo()
+    assert_confirmed(solution)
+
+
 def test_constant_heads_under_which_many_rules_tie():
     lake = dcc.Reservoir(1, inf, 2, 0, 1, min_release=0.5, max_release=3, capacity=3)
     assert_confirmed(cascade.solve(river_of(lake, lake)))

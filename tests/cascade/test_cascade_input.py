@@ -98,6 +98,17 @@ def test_bad_state():
             rule.release(*state)
 
 
+@pytest.mark.parametrize("shape", [(0,), (1,), (3, 4)])
+def test_arrays_of_states_give_what_each_state_gives(shape):
+    rule, rng = cascade.load(SAVED).policy, np.random.default_rng(0)
+    up, last, violated = rng.uniform(0, 4, shape), rng.uniform(0, 2, shape), rng.random(shape) < 0.5
+    releases = np.array(rule.release(2, (up, 1.7), last, violated))
+    assert releases.shape == (2, *shape)
+    for i in np.ndindex(shape):
+        assert tuple(releases[:, *i]) == rule.release(2, (up[i], 1.7), last[i], violated[i])
+        assert rule.release(2, (2, 1.7), last)[0][i] == rule.release(2, (2, 1.7), last[i])[0]
+
+
 def test_the_released_file_gives_the_releases_that_it_holds():
     solution, saved = cascade.load(SAVED), json.loads(SAVED.read_text())
     stage = saved["policy"]["stages"][1]
