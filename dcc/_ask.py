@@ -20,8 +20,9 @@ _OPTIONAL = {"last_inflow": None, "violated": False}
 class Caller:
     """Calls ``policy.release`` with those of the last two arguments that it takes.
 
-    An argument is known by its name. Under another name it is known by its place, if it has no
-    default or the usual one. With `by_place`, any default will do, and so will ``*args``.
+    An argument is known by its name. Under another name it is known by its place, if it needs a
+    value or has the usual default. With `by_place`, a policy that has room for both gets both,
+    unless its names put them in another order.
     """
 
     def __init__(self, policy: Any, stages: int, subject: str, by_place: bool = False) -> None:
@@ -35,16 +36,23 @@ class Caller:
             raise ValueError(f"the policy has {its_stages} stages and the {subject} {stages}")
         self._release = policy.release
         try:
-            parameters = list(inspect.signature(policy.release).parameters.values())
+            signature = inspect.signature(policy.release, follow_wrapped=not by_place)
         except ValueError:
             # A compiled function may have no signature.
             self._placed, self._named = len(_OPTIONAL), []
             return
-        self._placed = _count_placed(parameters, by_place)
-        names = [each.name for each in parameters[2:]]
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters[2:])
+        extra = list(signature.parameters.values())[2:]
+        self._placed = sum(
+            each.kind is each.POSITIONAL_OR_KEYWORD
+            and each.name not in _OPTIONAL
+            and (each.default is each.empty or each.default is default)
+            for each, default in zip(extra, _OPTIONAL.values(), strict=False)
+        )
+        if by_place and _takes_both_in_order(signature):
+            self._placed = len(_OPTIONAL)
+        takes_any = any(each.kind is each.VAR_KEYWORD for each in extra)
         left = list(_OPTIONAL)[self._placed :]
-        self._named = [name for name in left if takes_any or name in names]
+        self._named = [name for name in left if takes_any or name in (x.name for x in extra)]
 
     def __call__(self, t: int, level: Any, last_inflow: Array | None, violated: Any) -> Any:
         # Copies, since a policy may work in place.
@@ -61,18 +69,12 @@ class Caller:
             ) from error
 
 
-def _count_placed(parameters: list[inspect.Parameter], by_place: bool) -> int:
-    """How many of the last two arguments to pass by their place."""
-    count = 0
-    for place, (each, name) in enumerate(zip(parameters[2:], _OPTIONAL, strict=False), 1):
-        usual = by_place or each.default is each.empty or each.default is _OPTIONAL[name]
-        renamed = usual and each.name not in _OPTIONAL
-        if each.kind > each.POSITIONAL_OR_KEYWORD or not (renamed or each.name == name):
-            break
-        if renamed or by_place or each.kind is each.POSITIONAL_ONLY:
-            count = place
-    takes_the_rest = any(each.kind is each.VAR_POSITIONAL for each in parameters[: 3 + count])
-    return len(_OPTIONAL) if by_place and takes_the_rest else count
+def _takes_both_in_order(signature: inspect.Signature) -> bool:
+    try:
+        arguments = signature.bind("stage", "level", *_OPTIONAL).arguments
+    except TypeError:
+        return False
+    return all(arguments.get(name, name) == name for name in _OPTIONAL)
 
 
 class Asker:

@@ -1,5 +1,6 @@
 """What a user's `release` is handed, whatever its signature, in both simulations."""
 
+from functools import wraps
 from types import SimpleNamespace
 
 import numpy as np
@@ -41,11 +42,9 @@ SIGNATURES = {
     "usual": lambda note: lambda t, x, last_inflow, violated: note(last_inflow, violated),
     "swapped": lambda note: lambda t, x, violated, last_inflow: note(last_inflow, violated),
     "keywords": lambda note: lambda t, x, *, last_inflow, violated: note(last_inflow, violated),
-    "places": lambda note: lambda t, x, last_inflow, violated, /: note(last_inflow, violated),
     "any keyword": lambda note: lambda t, x, **k: note(k["last_inflow"], k["violated"]),
     "renamed": lambda note: lambda t, x, seen=None, broken=False: note(seen, broken),
     "third renamed": lambda note: lambda t, x, seen, violated: note(seen, violated),
-    "fourth renamed": lambda note: lambda t, x, last_inflow, b=False: note(last_inflow, b),
 }
 
 
@@ -61,13 +60,23 @@ def test_arguments_may_be_left_out(simulate):
     assert told(simulate, lambda note: lambda t, x, violated: note(violated)) == [True]
 
 
-def test_a_setting_of_the_users_own_keeps_its_default():
-    assert told(one_reservoir, lambda note: lambda t, x, k=3, b=False: note(k, b)) == [3, False]
+@pytest.mark.parametrize(
+    ("release_from", "expected"),
+    [
+        (lambda note: lambda t, x, k=3: note(k), [3]),
+        (lambda note: lambda t, x, last_inflow=None, verbose=False: note(verbose), [False]),
+        (lambda note: lambda t, x, cap=None, /: note(cap), [None]),
+    ],
+)
+def test_a_setting_of_the_users_own_keeps_its_default(release_from, expected):
+    assert told(one_reservoir, release_from) == expected
 
 
 @pytest.mark.parametrize(
     "release_from",
     [
+        lambda note: lambda t, x, last_inflow, violated, /: note(last_inflow, violated),
+        lambda note: wraps(lambda t, x: 0)(lambda t, x, seen, broken: note(seen, broken)),
         lambda note: lambda *arguments: note(*arguments[2:]),
         lambda note: lambda t, x, seen, *others: note(seen, *others),
         lambda note: lambda t, x, seen=0.0, broken=None: note(seen, broken),
