@@ -1,18 +1,17 @@
 """Two reservoirs in series under one joint chance constraint. Chapter 15 derives the method.
 
-Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. Then the method:
+Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. Then:
 
-1. ``lattice.py`` has the nodes of the targets.
-2. ``transition.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
-3. ``stage.py`` has the pay in its second line. ``maximise.py`` and ``downstream.py`` take the
+1. ``river.py`` has the problem.
+2. ``lattice.py`` and ``layout.py`` have the nodes, and ``inflows.py`` the inflows' weights on them.
+3. ``transition.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
+4. ``stage.py`` has the pay in its second line. ``maximise.py`` and ``downstream.py`` take the
    maximum there.
-4. ``grid.py`` chains the stages into a backward and a forward pass.
-5. ``search.py`` finds the multipliers, and a plan that meets the constraints.
-6. ``solvers.py`` refines the grid until ``verify.py`` confirms the rule.
+5. ``grid.py`` chains the stages into a backward and a forward pass.
+6. ``search.py`` finds the multipliers, and a plan that meets the constraints.
+7. ``solvers.py`` tries the grids of ``resolution.py`` until ``verify.py`` confirms the rule.
 
-The grid's size is chosen in ``resolution.py``, its nodes in ``layout.py``, and the inflows' weights
-on them in ``inflows.py``. The user's side is the problem, ``river.py``, the answer, ``rule.py`` and
-``solution.py``, and ``simulation.py``.
+The answer is in ``rule.py`` and ``solution.py``, and ``simulation.py`` runs any policy.
 
 The chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and y + S is `effective`. A
 `weight` is that of the profit in the Lagrangian. In (15.8), the lower level is both `lower` and

@@ -44,7 +44,7 @@ class _Window(NamedTuple):
 
 
 class Downstream:
-    """Arrays are by (upstream level, downstream level, upstream candidate), after any layer.
+    """Arrays are by (upstream level, downstream level, candidate), and values by layer first.
 
     Candidates of different levels share most of their upstream targets, and each distinct one is a
     *row*. A *table* holds a function of both targets, by (layer, row, downstream node).
@@ -109,16 +109,16 @@ class Downstream:
             flat = self._stencils[release].read(table.reshape(len(table), -1))
             return flat.reshape(-1, *self._water.shape)
 
-        stage, effective = self._stage, cache(partial(read, splines[1]))
+        stage, effective_at = self._stage, cache(partial(read, splines[1]))
         # Less a constant, for the reason in `_table`.
         water = (self._water - self._water.mean()).astype(np.float32)
         pay = {
-            corner: self._unit_pay[:, None] * stage.paid_for(1, water, corner, effective)
+            corner: self._unit_pay[:, None] * stage.paid_for(1, water, corner, effective_at)
             for corner in stage.corners[1]
         }
         values = [pay[corner] + read(splines[0], corner) for corner in pay]
         for window in self._windows:
-            constant = pay[window.least] + window.gain[:, None] * effective(window.least)
+            constant = pay[window.least] + window.gain[:, None] * effective_at(window.least)
             values.append(constant + self._sliding_maximum(window, *on_nodes))
         return values
 
@@ -126,14 +126,11 @@ class Downstream:
         """The most of W - G (y + S) over the nodes of the window."""
         _, gain, first, last, run = window
         gains, of_level = np.unique(gain, return_inverse=True)
+        # By (layer, node, gain, row), so that a shift along the nodes moves whole blocks of memory.
+        later, kept = (table.swapaxes(1, 2)[:, :, None] for table in (continuation, effective))
         # Node 0 is repeated in front, so that a whole run ends at every node.
         nodes = np.arange(1 - run, self._lattice.size).clip(0)
-        # By (layer, node, gain, row), so that a shift along the nodes moves whole blocks of memory.
-        later, kept = (table.swapaxes(1, 2)[:, nodes, None] for table in (continuation, effective))
-        maxima = later - gains[:, None] * kept
-        # Doubling gives the maximum of the 2 nodes that end at each node, then of 4, and so on.
-        for shift in 2 ** np.arange(run.bit_length() - 1):
-            maxima = np.maximum(maxima[:, shift:], maxima[:, :-shift])
+        maxima = _maxima_of_runs(later[:, nodes] - gains[:, None] * kept[:, nodes], run)
 
         def of_run_up_to(node: Index) -> Array:
             flat = np.ravel_multi_index((node, of_level[:, None], self._rows), maxima.shape[1:])
@@ -152,6 +149,19 @@ class Downstream:
         objective = continuation[layers, rows] - window.gain[:, None] * effective[0, rows]
         objective[(nodes < first[..., None]) | (nodes > last[..., None])] = -np.inf
         return _chosen(self._water, choice) - self._lattice.nodes[objective.argmax(axis=-1)]
+
+
+def _maxima_of_runs(values: Array, run: int) -> Array:
+    """The maximum of each `run` neighbours on the second axis, where `run` is a power of 2.
+
+    On a large table, doubling is faster than SciPy's `maximum_filter1d`.
+
+    >>> _maxima_of_runs(np.array([[3, 1, 4, 1, 0, 2, 1]]), 4)
+    array([[4, 4, 4, 2]])
+    """
+    for shift in 2 ** np.arange(run.bit_length() - 1):
+        values = np.maximum(values[:, shift:], values[:, :-shift])
+    return values
 
 
 def _chosen(by_candidate: np.ndarray, choice: Index) -> np.ndarray:

@@ -21,7 +21,7 @@ from dcc._solver.axis import Axis
 from dcc._solver.classes import InflowClasses
 from dcc.cascade.layout import Layout
 
-# The quadrature of an inflow ends at this normal score, and at this many steps a cell of the grid.
+# The quadrature of an inflow ends at this normal score, or this many grid widths from its median.
 _LAST_SCORE, _LONGEST_TAIL = 5.0, 8
 
 
@@ -36,6 +36,7 @@ class Inflows:
         self.plants, self.mixing = river.plants[t], classes.mixing
         self._steps, self._cells = steps, max(layout.cells, 24)
         link, cross, local = river.upstream.links[t], river.cross[t], river.local[t]
+        # Knowing the last upstream inflow narrows both laws.
         self._sharp = [
             _sharpness(classes.marginal.finest * np.sqrt(1 - link**2), steps[0]),
             _sharpness(local.finest * np.sqrt(1 - (cross * link) ** 2), steps[1]),

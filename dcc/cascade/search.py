@@ -2,7 +2,8 @@
 
 ``program.py`` there defines a plan's *outcome*: the scaled objective, then each constraint's
 surplus. `Cuts` are the cutting planes of Algorithm 11.4, and a `Mixture` holds the plans that they
-end on.
+end on. *Primal recovery* averages those plans into one, and moves that until it meets the
+constraints.
 """
 
 from __future__ import annotations

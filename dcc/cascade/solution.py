@@ -40,7 +40,8 @@ class Solution:
         For each reservoir, the expected final level and the multiplier of its floor. None if the
         horizon repeats.
     cells, inflow_cells
-        The grid: the most cells of a level, and classes of the last inflow (1 if none are needed).
+        The grid: a limit on the cells of each level, and the classes of the last inflow (1 if none
+        are needed).
     """
 
     river: Cascade

@@ -30,9 +30,10 @@ def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None 
     river
         The cascade.
     cells
-        Cells of each level; a reservoir that needs fewer than the other gets fewer. Time grows as
-        their cube. If left out, the grid is chosen, and refined until the gap is under 0.2% and a
-        simulation agrees to 0.003 in safety and 0.3% in profit.
+        Cells of each level. A reservoir gets fewer if it needs fewer than the other, or is small
+        against the flow through it. Time grows as their cube. If left out, the grid is chosen, and
+        refined until the gap is under 0.2% and a simulation agrees to 0.003 in safety and 0.3% in
+        profit.
     inflow_cells
         Classes of the last upstream inflow, if inflows are correlated.
 

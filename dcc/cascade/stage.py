@@ -87,7 +87,7 @@ class Stage:
         return self.upstream_pay(up) + self.unit_pay[1] * paid
 
     def upstream_pay(self, up: Array) -> Array:
-        """The mean pay upstream, by (class, upstream level, last axis of `up`), after any layer."""
+        """The mean pay upstream, in an array that ends with (class, upstream level, any)."""
         # Upstream, the cut does not depend on the downstream target.
         splines = self.transition.effective[0, :, :, 0].ravel()
         classes = np.arange(self.shape[1])[:, None, None]
@@ -102,7 +102,8 @@ class Stage:
     ) -> Array:
         """The mean of `Plant.paid_for`, where `effective` takes a release to its y + S.
 
-        The mean delivery is the water at hand less y + S.
+        The mean delivery is the water at hand less y + S. So what a release delivers beyond the
+        start of a block is the y + S of that start less its own.
         """
         at_release = effective(release)
 

@@ -61,6 +61,7 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
         return np.array([run.probability, run.profit, *finals])[: len(reported)]
 
     for found, errors in estimates(map(figures, _runs(river, solution))):
+        # The differences and their standard errors, as shares of what the promise allows.
         off, error = np.abs(found - reported) / allowed, errors / allowed
         replaced = not safest and off[0] > 0.5 and _costs_nothing(solution, found[0], profit)
         if replaced:
