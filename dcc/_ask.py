@@ -25,15 +25,12 @@ class Caller:
     unless its names put them in another order.
     """
 
-    def __init__(self, policy: Any, stages: int, subject: str, by_place: bool = False) -> None:
+    def __init__(self, policy: Any, by_place: bool = False) -> None:
         if not callable(getattr(policy, "release", None)):
             hint = (
                 "; pass solution.policy" if hasattr(policy, "policy") else ", as a solved rule has"
             )
             raise ValueError(f"policy must have a method release(stage, level, ...){hint}")
-        its_stages = getattr(policy, "stages", stages)
-        if isinstance(its_stages, int) and its_stages != stages:
-            raise ValueError(f"the policy has {its_stages} stages and the {subject} {stages}")
         self._release = policy.release
         try:
             signature = inspect.signature(policy.release, follow_wrapped=not by_place)
@@ -81,7 +78,10 @@ class Asker:
     """Asks the `policy` of one reservoir for its releases, and checks them."""
 
     def __init__(self, model: Model, policy: Policy) -> None:
-        self._call = Caller(policy, model.stages, "problem")
+        self._call = Caller(policy)
+        stages = getattr(policy, "stages", model.stages)
+        if isinstance(stages, int) and stages != model.stages:
+            raise ValueError(f"the policy has {stages} stages and the problem {model.stages}")
         self._model, self._warned = model, False
         self.is_ours = type(policy) in FOR_ONE_RESERVOIR
 

@@ -109,6 +109,11 @@ def test_only_a_number_of_stages_is_compared(simulate):
         told(simulate, SIGNATURES["usual"], stages=3)
 
 
+def test_a_cascade_compares_a_numpy_count_of_stages_too():
+    with pytest.raises(ValueError, match="has 3 stages and the cascade 2"):
+        told(two_reservoirs, SIGNATURES["usual"], stages=np.int64(3))
+
+
 @both
 def test_an_if_on_arrays_names_the_way_out(simulate):
     with pytest.raises(ValueError, match=r"np\.where"):

@@ -98,7 +98,9 @@ def simulate(
     model, carry = River(river), _checks.flag("carry", carry)
     if isinstance(policy, FOR_ONE_RESERVOIR):
         raise ValueError("the policy is for one reservoir; a cascade's gives both releases")
-    ask = partial(_ask, model, Caller(policy, model.stages, "cascade", by_place=True))
+    ask = partial(_ask, model, Caller(policy, by_place=True))
+    if getattr(policy, "stages", None) not in (None, model.stages):
+        raise ValueError(f"the policy has {policy.stages} stages and the cascade {model.stages}")
     if (inflows is None) != (local is None):
         raise ValueError("to replay paths, give both inflows and local")
     with Progress("simulating") as progress, _checks.enough_memory("simulate fewer paths"):
