@@ -88,7 +88,7 @@ class Downstream:
         """The best candidate and its downstream release, from one class's W and y + S."""
         splines = self._table(continuation), self._table(effective[None])
         on_nodes = [spline @ self._to_nodes for spline in splines]
-        # One entry for each corner, and then one for each window. So has `releases`.
+        # `values` and `releases` have an entry for each corner, and then one for each window.
         values = self._values(splines, on_nodes)
         choice = (pay_up[:, None] + reduce(np.maximum, values)).argmax(axis=-1)
         # Only now, with one candidate a state, is the best node of each window looked for.

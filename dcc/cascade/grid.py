@@ -114,8 +114,7 @@ class Grid:
             # A new year forgets a broken bound, so both layers end with the same values.
             values = np.concatenate([values, values])
             for stage, to_targets in zip(self.stages[::-1], matrices[::-1], strict=True):
-                continuation = stage.transition.continuation(values)
-                values = (to_targets @ continuation.ravel()).reshape(stage.shape)
+                values = stage.read(stage.transition.continuation(values), to_targets)
             return values[:1]
 
         return mean
@@ -136,8 +135,8 @@ class Grid:
             error = 1e-12 if exact else 1e-7
             start = self._long_run.settle(lambda mass: masses_from(mass)[-1], error)
         *masses, last = masses_from(start)
-        steps = zip(self.stages, plan, masses, strict=True)
-        profit = sum((mass * stage.pay(releases)).sum() for stage, releases, mass in steps)
+        steps = zip(self.stages, plan, matrices, masses, strict=True)
+        profit = sum((mass * stage.pay(x, matrix)).sum() for stage, x, matrix, mass in steps)
         safety, *final_levels = np.tensordot(self._final, last, last.ndim)
         # Sharpened weights can take a safety of 0 a little under that.
         return Measured(np.array([profit, max(safety, 0), *final_levels]), masses)

@@ -48,8 +48,9 @@ def _upstream_candidates(stage: Stage) -> Array:
 
 def worth(stage: Stage, releases: Array, continuation: Array, weight: float) -> Array:
     """In each state, `weight` times the pay of `releases`, plus their continuation value."""
-    later = stage.read(continuation, *releases)
-    return later + weight * stage.pay(releases) if weight else later
+    to_targets = stage.to_targets(*releases)
+    later = stage.read(continuation, to_targets)
+    return later + weight * stage.pay(releases, to_targets) if weight else later
 
 
 def polished(stage: Stage, releases: Array, continuation: Array, weight: float) -> Array:

@@ -12,7 +12,7 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._model.lookup import State, float_or_array
 from dcc._solver.axis import Axis
-from dcc.cascade.lattice import plane_matrix
+from dcc.cascade.lattice import on_plane
 
 
 class RuleStage(NamedTuple):
@@ -72,16 +72,14 @@ class Rule:
         state = State.of(self.stages, stage, level_up, last_inflow, violated)
         stored = self._stages[state.t]
         layer_and_class = state.cell(np.empty(0), stored.inflow_edges, layers=2)
+        flat, (rows, columns) = stored.releases.reshape(2, -1), stored.releases.shape[-2:]
         axis_up, axis_down = map(Axis, stored.levels)
-        rows, columns = axis_up.locate(state.level), axis_down.locate(level_down)
-        # The tables of all layers and classes, one under the other.
-        tables = stored.releases.reshape(2, -1, len(axis_down))
-        rows = rows._replace(first=layer_and_class * len(axis_up) + rows.first)
-        matrix = plane_matrix(rows, columns, *tables.shape[1:])
+        around = on_plane(axis_up.locate(state.level), axis_down.locate(level_down), columns)
+        table = layer_and_class * rows * columns
+        total = np.sum([weight * flat.take(table + i, axis=1) for i, weight in around], axis=0)
         # Rounding must not take a release past its limit.
-        up, down = ((matrix @ each.ravel()).clip(each.min(), each.max()) for each in tables)
-        shape = state.level.shape
-        return float_or_array(up.reshape(shape)), float_or_array(down.reshape(shape))
+        up, down = (x.clip(held.min(), held.max()) for x, held in zip(total, flat, strict=True))
+        return float_or_array(up), float_or_array(down)
 
     def __repr__(self) -> str:
         return f"Rule({self.stages} stages, two reservoirs)"

@@ -7,7 +7,6 @@ With :math:`a` for the water *at hand*, a level less evaporation, the targets ar
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,19 +69,23 @@ class Stage:
         columns = self.lattices[1].stencil(self.at_hand[1] + up - down)
         return plane_matrix(rows, columns, layers * classes * height, width)
 
-    def read(self, spline: Array, up: Array, down: Array | float) -> Array:
+    def read(self, spline: Array, to_targets: csr_array) -> Array:
         """The value of a spline at each state's targets."""
         in_both_layers = np.broadcast_to(spline, self._spline_shape)
-        return (self.to_targets(up, down) @ in_both_layers.ravel()).reshape(self.shape)
+        return (to_targets @ in_both_layers.ravel()).reshape(self.shape)
 
     def advance(self, mass: Array, to_targets: csr_array) -> Array:
         """The probability of each next state, from that of each state."""
         return self.transition.advance((to_targets.T @ mass.ravel()).reshape(self._spline_shape))
 
-    def pay(self, releases: Array) -> Array:
-        """The mean pay of both reservoirs in each state."""
+    def pay(self, releases: Array, to_targets: csr_array) -> Array:
+        """The mean pay of both reservoirs in each state, for `releases` and their matrix."""
         up, down = releases
-        effective = partial(self.read, self.transition.effective[1], up)
+
+        def effective(release: Array | float) -> Array:
+            matrix = to_targets if release is down else self.to_targets(up, release)
+            return self.read(self.transition.effective[1], matrix)
+
         paid = self.paid_for(1, self.at_hand[1] + up, down, effective)
         return self.upstream_pay(up) + self.unit_pay[1] * paid
 
