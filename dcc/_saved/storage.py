@@ -30,7 +30,7 @@ class Format(NamedTuple):
 
 
 SOLUTION = Format("dcc-solution", 2, "one reservoir", "dcc.load")
-CASCADE = Format("dcc-cascade", 1, "two reservoirs in series", "dcc.cascade.load")
+CASCADE = Format("dcc-cascade", 2, "two reservoirs in series", "dcc.cascade.load")
 
 # From a file's JSON values to the fields of a solution. A ValueError says what is wrong with them.
 Decode = Callable[[dict[str, Any]], dict[str, Any]]

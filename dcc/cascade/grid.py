@@ -30,6 +30,9 @@ _TIE_BREAK = 2e-5
 # Policy iteration stops at this spread of Bh - h, as a share of the Lagrangian, or after so many
 # steps. It solves each step `_ROUGHLY`, which is a relative error.
 _SPREAD, _MOST_ITERATIONS, _ROUGHLY = 1e-4, 12, 1e-2
+# From node to node a release changes by up to a step, and by another from rounding its target to a
+# node. The rule takes a change of more than this many steps for a jump.
+_JUMP = 2.5
 
 
 class Measured(NamedTuple):
@@ -147,4 +150,6 @@ class Grid:
     def rule(self, plan: Plan) -> Rule:
         edges = [stage.classes.edges[1:-1] for stage in self.stages]
         edges_before = [edges[-1] if self.river.repeat else np.empty(0), *edges[:-1]]
-        return Rule(list(map(RuleStage, (s.levels for s in self.stages), edges_before, plan)))
+        jump = _JUMP * max(lattice.step for lattice in self.stages[0].lattices)
+        stages = zip(self.stages, edges_before, plan, strict=True)
+        return Rule([RuleStage(stage.levels, before, x, jump) for stage, before, x in stages])

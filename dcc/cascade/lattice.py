@@ -54,17 +54,12 @@ class Lattice(NamedTuple):
         return self.stencil(points).read(np.eye(self.size)).T
 
 
-def on_plane(rows: Stencil, columns: Stencil, width: int) -> list[tuple[Index, Array]]:
-    """The flat indices that points read in a table of this `width`, each with its weights."""
-    first = rows.first * width + columns.first
-    pairs = product(enumerate(rows.weights), enumerate(columns.weights))
-    return [(first + (i * width + j), v * w) for (i, v), (j, w) in pairs]
-
-
 def plane_matrix(rows: Stencil, columns: Stencil, height: int, width: int) -> csr_array:
-    """`on_plane` as a matrix, which takes the flattened table to its values at the points."""
-    entries = on_plane(rows, columns, width)
-    indices = np.stack([index for index, _ in entries], axis=-1)
-    weights = np.stack([np.broadcast_to(each, index.shape) for index, each in entries], axis=-1)
-    starts = np.arange(0, indices.size + 1, len(entries))
-    return csr_array((weights.ravel(), indices.ravel(), starts), (len(starts) - 1, height * width))
+    """The matrix that takes a flattened table to its values at points, from their two stencils."""
+    first = rows.first * width + columns.first
+    pairs = list(product(range(len(rows.weights)), range(len(columns.weights))))
+    indices = np.stack([first + (i * width + j) for i, j in pairs], axis=-1)
+    weights = np.stack([rows.weights[i] * columns.weights[j] for i, j in pairs], axis=-1)
+    entries = np.broadcast_to(weights, indices.shape).ravel()
+    starts = np.arange(0, indices.size + 1, len(pairs))
+    return csr_array((entries, indices.ravel(), starts), (first.size, height * width))

@@ -11,16 +11,19 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model.lookup import State, float_or_array
-from dcc._solver.axis import Axis
-from dcc.cascade.lattice import on_plane
+from dcc._solver.axis import Axis, Index
 
 
 class RuleStage(NamedTuple):
-    """`releases` by (reservoir, layer, inflow class, upstream level, downstream level)."""
+    """`releases` by (reservoir, layer, inflow class, upstream level, downstream level).
+
+    Where neighbours differ by more than `jump` in either release, the rule jumps between them.
+    """
 
     levels: Sequence[Array]
     inflow_edges: Array
     releases: Array
+    jump: float
 
 
 def pair(name: str, value: Any) -> list[Array]:
@@ -41,6 +44,7 @@ class Rule:
     """The feedback rule of a cascade's `Solution`; `solve` and `load` make it.
 
     It holds both releases on a grid of both levels, and interpolates linearly in each level.
+    Where the releases jump between two levels of the grid, it takes those of the nearer one.
     """
 
     def __init__(self, stages: Sequence[RuleStage]) -> None:
@@ -73,13 +77,28 @@ class Rule:
         stored = self._stages[state.t]
         layer_and_class = state.cell(np.empty(0), stored.inflow_edges, layers=2)
         flat, (rows, columns) = stored.releases.reshape(2, -1), stored.releases.shape[-2:]
-        axis_up, axis_down = map(Axis, stored.levels)
-        around = on_plane(axis_up.locate(state.level), axis_down.locate(level_down), columns)
-        table = layer_and_class * rows * columns
-        total = np.sum([weight * flat.take(table + i, axis=1) for i, weight in around], axis=0)
-        # Rounding must not take a release past its limit.
-        up, down = (x.clip(held.min(), held.max()) for x, held in zip(total, flat, strict=True))
+        row, (_, share_up) = Axis(stored.levels[0]).locate(state.level)
+        column, (_, share_down) = Axis(stored.levels[1]).locate(level_down)
+
+        def in_row(row: Index) -> Array:
+            first = (layer_and_class * rows + row) * columns + column
+            neighbours = flat.take(first, axis=1), flat.take(first + 1, axis=1)
+            return _between(*neighbours, share_down, stored.jump)
+
+        up, down = _between(in_row(row), in_row(row + 1), share_up, stored.jump)
         return float_or_array(up), float_or_array(down)
 
     def __repr__(self) -> str:
         return f"Rule({self.stages} stages, two reservoirs)"
+
+
+def _between(first: Array, second: Array, share: Array, jump: float) -> Array:
+    """Both releases, a `share` of the way from the `first` pair to the `second`.
+
+    At a jump two distant pairs are equally good, and one halfway can be far worse than either.
+    """
+    jumps = (np.abs(second - first) > jump).any(axis=0)
+    share = np.where(jumps, share >= 0.5, share)
+    mean = (1 - share) * first + share * second
+    # Rounding must not take a release past its limit.
+    return mean.clip(np.minimum(first, second), np.maximum(first, second))

@@ -102,6 +102,7 @@ def _encode(solution: Solution) -> dict[str, Any]:
             "inflow_cuts": plain(stage.inflow_edges),
             "upstream_releases": plain(stage.releases[0]),
             "downstream_releases": plain(stage.releases[1]),
+            "jump": plain(stage.jump),
         }
         for stage in solution.policy._stages  # noqa: SLF001
     ]
@@ -141,9 +142,10 @@ def _decode(document: dict[str, Any]) -> dict[str, Any]:
     def read_pair(key: str) -> tuple[float, ...]:
         return tuple(figures.array(key, (2,)).tolist())
 
+    version = saved.number("version")
     return {
         "river": cascade,
-        "policy": Rule([_decode_stage(stage, river, t) for t, stage in enumerate(stages)]),
+        "policy": Rule([_decode_stage(each, river, t, version) for t, each in enumerate(stages)]),
         **{name: figures.number(name) for name in _FIGURES},
         **{name: figures.optional(name, read_pair) for name in _PAIRS},
         "cells": grid.count("cells", _checks.MAX_CELLS),
@@ -151,7 +153,7 @@ def _decode(document: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _decode_stage(saved: Fields, river: River, t: int) -> RuleStage:
+def _decode_stage(saved: Fields, river: River, t: int, version: float) -> RuleStage:
     levels, cuts = [saved.rising(f"{name}_levels") for name in NAMES], saved.rising("inflow_cuts")
     if min(map(len, levels)) < 2:
         raise ValueError(f"{saved.name('upstream_levels')} and downstream_levels need two each")
@@ -162,4 +164,8 @@ def _decode_stage(saved: Fields, river: River, t: int) -> RuleStage:
     for name, plant, each in zip(NAMES, river.plants[t], releases, strict=True):
         if not plant.min_release <= each.min() <= each.max() <= plant.most_release:
             raise ValueError(f"{saved.name(name)}_releases is not within the release limits")
-    return RuleStage(levels, cuts, releases)
+    # The rules of version 1 interpolate everywhere, and their figures were checked so.
+    jump = saved.number("jump", infinite=True) if version > 1 else np.inf
+    if jump < 0:
+        raise ValueError(f"{saved.name('jump')} is negative")
+    return RuleStage(levels, cuts, releases, jump)

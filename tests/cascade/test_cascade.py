@@ -102,6 +102,14 @@ def test_constant_heads_under_which_many_rules_tie():
     assert_confirmed(cascade.solve(river_of(lake, lake)))
 
 
+def test_a_rule_that_jumps_where_the_level_usually_is():
+    # With so little local inflow, the rule keeps the lower lake nearly full or empties it at once.
+    inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 6), [stats.norm(0.1, 0.05)] * 6
+    river = cascade.Cascade([TOY, replace(TOY, max_release=3)], inflow, local=local)
+    run = assert_confirmed(cascade.solve(river))
+    assert run.downstream.levels[:, -1].mean() == pytest.approx(2, abs=0.01)
+
+
 def test_an_inflow_seen_before_the_first_stage():
     river = river_of(stages=2)
     wet = replace(river, inflow=dcc.Inflow(river.inflow.laws, 0.5, last_inflow=1.6))

@@ -8,13 +8,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.interpolate import interpn
 
 import dcc
 from dcc import cascade
 from dcc._saved import storage
+from dcc.cascade.rule import RuleStage
 
 DATA = Path(__file__).parents[1] / "data"
-SAVED = DATA / "cascade_v1.json"
+VERSION_1, SAVED = DATA / "cascade_v1.json", DATA / "cascade_v2.json"
 LAKE = dcc.Reservoir(1, 3, 2, 2, 1, max_release=2)
 LAWS = [stats.norm(1, 0.3)] * 2
 RIVER = cascade.Cascade([LAKE, LAKE], dcc.Inflow(LAWS, 0.5), local=LAWS)
@@ -109,8 +111,9 @@ def test_arrays_of_states_give_what_each_state_gives(shape):
         assert rule.release(2, (2, 1.7), last)[0][i] == rule.release(2, (2, 1.7), last[i])[0]
 
 
-def test_the_released_file_gives_the_releases_that_it_holds():
-    solution, saved = cascade.load(SAVED), json.loads(SAVED.read_text())
+@pytest.mark.parametrize("path", [VERSION_1, SAVED])
+def test_a_released_file_gives_the_releases_that_it_holds(path):
+    solution, saved = cascade.load(path), json.loads(path.read_text())
     stage = saved["policy"]["stages"][1]
     levels = np.mean(stage["upstream_levels"][1:3]), stage["downstream_levels"][3]
     held = [
@@ -120,6 +123,42 @@ def test_the_released_file_gives_the_releases_that_it_holds():
     assert solution.profit == saved["figures"]["profit"]
     assert solution.river.cross == (0.6, 0.4)
     assert solution.river.reservoirs[1].upper == np.inf
+
+
+@pytest.mark.parametrize(("path", "linear"), [(VERSION_1, True), (SAVED, False)])
+def test_only_version_1_is_linear_everywhere_and_saving_again_keeps_that(tmp_path, path, linear):
+    stage = json.loads(path.read_text())["policy"]["stages"][0]
+    nodes = stage["upstream_levels"], stage["downstream_levels"]
+    points = np.random.default_rng(0).uniform(1, 2.8, (500, 2))
+    interpolated = [
+        interpn(nodes, stage[f"{name}_releases"][0][0], points)
+        for name in ("upstream", "downstream")
+    ]
+    cascade.load(path).save(tmp_path / "again.json")
+    first, again = (cascade.load(each).policy for each in (path, tmp_path / "again.json"))
+    assert np.allclose(first.release(1, points.T), interpolated, rtol=0, atol=1e-12) == linear
+    assert np.array_equal(first.release(1, points.T), again.release(1, points.T))
+
+
+@pytest.mark.parametrize(
+    ("levels", "releases"),
+    [
+        ((0.25, 0.0), (0.25, 1.0)),
+        ((0.0, 0.4), (0.0, 1.0)),
+        ((0.0, 0.6), (0.5, 9.0)),
+        ((1.0, 0.4), (1.2, 1.4)),
+        ((0.4, 1.0), (0.5, 9.0)),
+        ((0.6, 1.0), (1.5, 2.0)),
+        ((0.5, 0.25), (0.5625, 1.125)),
+        ((-3.0, 7.0), (0.5, 9.0)),
+    ],
+)
+def test_both_releases_jump_together_and_are_linear_elsewhere(levels, releases):
+    # One node stands out, in the downstream release alone.
+    table = np.array([[[0, 0.5], [1, 1.5]], [[1, 9], [1, 2]]])
+    in_both_layers = np.broadcast_to(table[:, None, None], (2, 2, 1, 2, 2))
+    rule = cascade.Rule([RuleStage([np.array([0.0, 1.0])] * 2, np.empty(0), in_both_layers, 2.5)])
+    assert rule.release(1, levels) == pytest.approx(releases)
 
 
 @pytest.mark.filterwarnings("ignore::dcc.GridWarning")
@@ -153,7 +192,10 @@ def test_another_kind_of_file_is_not_replaced(tmp_path):
     ("damage", "signed", "message"),
     [
         (lambda saved: saved["figures"].update(profit=1.0), False, "checksum"),
-        (lambda saved: saved.update(version=2.0), True, "upgrade"),
+        (lambda saved: saved.update(version=3.0), True, "upgrade"),
+        (lambda saved: saved["policy"]["stages"][0].pop("jump"), True, "jump is missing"),
+        (lambda saved: saved["policy"]["stages"][0].update(jump=-1.0), True, "jump is negative"),
+        (lambda saved: saved["policy"]["stages"][0].update(jump="nan"), True, "jump holds"),
         (lambda saved: saved["policy"]["stages"].pop(), True, "1 stages"),
         (lambda saved: saved["policy"]["stages"][0]["upstream_levels"].pop(), True, "list of"),
         (lambda saved: saved["policy"]["stages"][0].update(upstream_levels=[1.0]), True, "two"),
