@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
+from dcc import _checks
 from dcc._ask import Asker
 from dcc._checks import Array
 from dcc._paths import Paths
@@ -55,13 +56,19 @@ def quasi_random_noise(rows: int, paths: int, count: int) -> Iterator[Array]:
         yield ndtri(np.clip(sobol.random(paths).T, 1e-12, 1 - 1e-12)).copy()
 
 
+def years_at_once(wanted: int, stages: int) -> int:
+    """A long horizon gets fewer years to a batch, well within what a simulation may hold."""
+    return min(wanted, _checks.MAX_PATH_STAGES // (16 * stages))
+
+
 def batches(model: Model, policy: Policy, progress: Progress) -> Iterator[Array]:
     """Each batch's safety and profit, then its flood risk and its shortage risk by stage."""
     ask, chain = Asker(model, policy), model.inflows
     if model.repeat:
         generator = np.random.default_rng(0)
-        for _ in range(_MOST_LONG_RUNS):
-            noise = generator.standard_normal((model.stages, _LONG_RUN))
+        years = years_at_once(_LONG_RUN, model.stages)
+        for _ in range(_MOST_LONG_RUNS * _LONG_RUN // years):
+            noise = generator.standard_normal((model.stages, years))
             inflows = chain.from_noise(noise, chain.scores_before(noise, 0))
             last = np.append(chain.marginals[-1].median, inflows[-1, :-1])
             paths = Paths([model], ask.of_each, [inflows], last, progress)

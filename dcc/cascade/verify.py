@@ -12,7 +12,7 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver import explain
-from dcc._solver.sampling import estimates, is_clear, quasi_random_noise
+from dcc._solver.sampling import estimates, is_clear, quasi_random_noise, years_at_once
 from dcc.cascade.river import NAMES, River
 from dcc.cascade.simulation import Simulation, simulate
 from dcc.cascade.solution import Solution
@@ -30,8 +30,7 @@ _BATCH, _LONG_RUN, _MOST_BATCHES = 2**12, 2**15, 64
 
 def _runs(river: River, solution: Solution) -> Iterator[Simulation]:
     if river.repeat:
-        # A long horizon gets fewer years, well within what a simulation may hold.
-        years = min(_LONG_RUN, _checks.MAX_PATH_STAGES // (16 * river.stages))
+        years = years_at_once(_LONG_RUN, river.stages)
         for seed in range(_MOST_BATCHES):
             yield simulate(river.cascade, solution.policy, years, seed, carry=True)
     else:

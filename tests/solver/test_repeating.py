@@ -1,6 +1,7 @@
 """A horizon that repeats, against long simulations, closed forms and a linear program."""
 
 import math
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,9 @@ from cases import PLANTS, physical_case
 from scipy import optimize, sparse, stats
 
 import dcc
+from dcc._progress import Progress
+from dcc._solver.sampling import batches
+from dcc._view import Model
 
 pytestmark = pytest.mark.filterwarnings("error")
 SUPPLY = {"upper": math.inf, "lower": 0, "min_release": 0.97, "max_release": 1.3}
@@ -33,6 +37,22 @@ def test_the_figures_are_those_of_the_long_run(name):
     assert solution.probability >= problem.safety
     assert 0 <= solution.gap < 1e-3
     assert solution.water_price is None
+
+
+def test_the_check_of_a_long_horizon_stays_small_in_memory_and_true(monkeypatch):
+    problem = CASES["correlated"]
+    solution = dcc.solve(problem)
+    # Three stages at this limit are as 2,000 at the true one.
+    monkeypatch.setattr("dcc._checks.MAX_PATH_STAGES", 180_000)
+    runs = batches(Model(problem), solution.policy, Progress("checking"))
+    tracemalloc.start()
+    first = next(runs)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 2 * 180_000 * 8
+    safety, profit = np.mean([first, *runs], axis=0)[:2]
+    assert safety == pytest.approx(solution.probability, abs=2e-3)
+    assert profit == pytest.approx(solution.profit, rel=2e-3)
 
 
 def test_the_bound_is_that_of_a_linear_program_over_long_run_frequencies():
