@@ -120,8 +120,16 @@ def _encode(solution: Solution) -> dict[str, Any]:
     }
 
 
+def _upgrade_version_1(saved: Fields) -> None:
+    """Its rules interpolate everywhere, and their figures were checked so."""
+    for stage in saved.part("policy").parts("stages", _checks.MAX_STAGES):
+        stage.values["jump"] = "inf"
+
+
 def _decode(document: dict[str, Any]) -> dict[str, Any]:
     saved = Fields(document)
+    if document["version"] == 1:
+        _upgrade_version_1(saved)
     part, grid, figures = saved.part("river"), saved.part("grid"), saved.part("figures")
     cascade = Cascade(
         [form.decode_reservoir(each) for each in part.parts("reservoirs", 2)],
@@ -142,10 +150,9 @@ def _decode(document: dict[str, Any]) -> dict[str, Any]:
     def read_pair(key: str) -> tuple[float, ...]:
         return tuple(figures.array(key, (2,)).tolist())
 
-    version = saved.number("version")
     return {
         "river": cascade,
-        "policy": Rule([_decode_stage(each, river, t, version) for t, each in enumerate(stages)]),
+        "policy": Rule([_decode_stage(stage, river, t) for t, stage in enumerate(stages)]),
         **{name: figures.number(name) for name in _FIGURES},
         **{name: figures.optional(name, read_pair) for name in _PAIRS},
         "cells": grid.count("cells", _checks.MAX_CELLS),
@@ -153,7 +160,7 @@ def _decode(document: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _decode_stage(saved: Fields, river: River, t: int, version: float) -> RuleStage:
+def _decode_stage(saved: Fields, river: River, t: int) -> RuleStage:
     levels, cuts = [saved.rising(f"{name}_levels") for name in NAMES], saved.rising("inflow_cuts")
     if min(map(len, levels)) < 2:
         raise ValueError(f"{saved.name('upstream_levels')} and downstream_levels need two each")
@@ -164,8 +171,7 @@ def _decode_stage(saved: Fields, river: River, t: int, version: float) -> RuleSt
     for name, plant, each in zip(NAMES, river.plants[t], releases, strict=True):
         if not plant.min_release <= each.min() <= each.max() <= plant.most_release:
             raise ValueError(f"{saved.name(name)}_releases is not within the release limits")
-    # The rules of version 1 interpolate everywhere, and their figures were checked so.
-    jump = saved.number("jump", infinite=True) if version > 1 else np.inf
+    jump = saved.number("jump", infinite=True)
     if jump < 0:
         raise ValueError(f"{saved.name('jump')} is negative")
     return RuleStage(levels, cuts, releases, jump)
