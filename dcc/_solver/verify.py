@@ -68,17 +68,18 @@ def until_true(
                 f"it gives safety {result.probability:.4f} and profit {result.profit:.6g}, but the "
                 f"policy really has about {truth[0]:.4f} and {truth[1]:.6g}"
             )
-        warn_of_coarse_grid("problem", fault, Resolution(result.cells, result.inflow_cells))
+        advice = ask_for_more(Resolution(result.cells, result.inflow_cells))
+        warn_of_coarse_grid("problem", fault, advice)
     return result
 
 
-def warn_of_coarse_grid(subject: str, fault: str, resolution: Resolution) -> None:
+def ask_for_more(resolution: Resolution) -> str:
     cells, classes = resolution
-    also = f" and inflow_cells (now {classes})" * (classes > 1)
-    _checks.warn(
-        f"the grid is too coarse for this {subject}: {fault}. Raise cells (now {cells}){also}",
-        GridWarning,
-    )
+    return f"Raise cells (now {cells})" + f" and inflow_cells (now {classes})" * (classes > 1)
+
+
+def warn_of_coarse_grid(subject: str, fault: str, advice: str) -> None:
+    _checks.warn(f"the grid is too coarse for this {subject}: {fault}. {advice}", GridWarning)
 
 
 def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:

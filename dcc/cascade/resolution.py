@@ -18,7 +18,7 @@ _MOST_FIRST_CELLS, _MOST_FIRST_WORK = 96, 15_000_000
 # Work is stages times classes times the cube of the cells. A pass of this much takes a few seconds.
 _MOST_WORK = 30_000_000
 # A grid at these limits takes about 3 GB.
-_MAX_CELLS, _MAX_CLASSES, _MAX_STATES = 128, 48, 3_000_000
+MAX_CELLS, _MAX_CLASSES, _MAX_STATES = 128, 48, 3_000_000
 
 
 def to_try(river: River, cells: int | None, inflow_cells: int | None) -> list[Resolution]:
@@ -32,7 +32,7 @@ def to_try(river: River, cells: int | None, inflow_cells: int | None) -> list[Re
     if cells is None:
         first = _first_grid(river, classes)
     else:
-        first = Resolution(_checks.count("cells", cells, _MAX_CELLS, 2), classes)
+        first = Resolution(_checks.count("cells", cells, MAX_CELLS, 2), classes)
     if _states(river, first) > _MAX_STATES:
         raise ValueError(
             f"{river.stages:,} stages of {first.cells} cells a side and {classes} inflow cells "
@@ -40,7 +40,7 @@ def to_try(river: River, cells: int | None, inflow_cells: int | None) -> list[Re
             "cells or inflow_cells, or use longer stages"
         )
     finer = [
-        Resolution(min(round(factor * first.cells), _MAX_CELLS), fixed or round(factor * classes))
+        Resolution(min(round(factor * first.cells), MAX_CELLS), fixed or round(factor * classes))
         for factor in (() if cells else (1.5, 2))
     ]
     return [first] + [each for each in dict.fromkeys(finer) if _fits(river, each, _MOST_WORK)]
@@ -69,7 +69,7 @@ def _cells_wanted(river: River) -> Array:
     held = np.array([model.spans / [each.finest for each in laws] for model, laws in inflows])
     usual = 4 * round(2 * np.median(held, axis=1).max() / 4 + 0.01)
     usual = np.clip(usual, _LEAST_CELLS, _MOST_USUAL_CELLS)
-    for_driest = 4 * np.ceil(held.max(axis=1, where=held <= _MAX_CELLS, initial=0) / 4)
+    for_driest = 4 * np.ceil(held.max(axis=1, where=held <= MAX_CELLS, initial=0) / 4)
     bounded = [np.isfinite([m.by_stage.lower, m.by_stage.upper]).any() for m in river.models]
     return np.where(bounded, np.clip(for_driest, usual, _MOST_FIRST_CELLS), _LEAST_CELLS)
 

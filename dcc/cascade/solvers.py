@@ -10,10 +10,10 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver.program import SLACK, Program
-from dcc._solver.verify import warn_of_coarse_grid
+from dcc._solver.verify import ask_for_more, warn_of_coarse_grid
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid
-from dcc.cascade.resolution import coarser, to_try
+from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
 from dcc.cascade.river import Cascade, River
 from dcc.cascade.search import Found, relaxed, search
 from dcc.cascade.solution import Solution
@@ -58,7 +58,8 @@ def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None 
     (0.9, True)
     """
     with Progress("solving") as progress, _checks.enough_memory("lower cells or inflow_cells"):
-        return _Solver(River(river), cells, inflow_cells, progress).most_profitable()
+        solver = _Solver(River(river), cells, inflow_cells, progress)
+        return solver.hand_over(solver.most_profitable())
 
 
 def max_safety(
@@ -72,18 +73,23 @@ def max_safety(
         If a floor on the final level cannot be met at any safety.
     """
     with Progress("solving") as progress, _checks.enough_memory("lower cells or inflow_cells"):
-        answer = _Solver(River(river), cells, inflow_cells, progress).safest()
-    _warn(answer)
-    return answer.solution.probability
+        solver = _Solver(River(river), cells, inflow_cells, progress)
+        return solver.hand_over(solver.safest()).probability
 
 
 class _Answer(NamedTuple):
-    """What a grid gave, and what is wrong with that, if anything."""
+    """What a grid gave, its `error` as `verify.check` counts it, and any `fault` in words."""
 
     grid: Grid
     found: Found
     solution: Solution
-    fault: str | None
+    error: float
+    gap: float
+    fault: str
+
+    def shortfall(self) -> tuple[float, float]:
+        """What ranks the answers: true figures come first, and then a narrow gap."""
+        return max(self.error, 1), self.gap
 
 
 class _Solver:
@@ -94,7 +100,7 @@ class _Solver:
         self._resolutions = to_try(river, cells, inflow_cells)
         verify.warn_of_missing_levels(river)
 
-    def most_profitable(self) -> Solution:
+    def most_profitable(self) -> _Answer:
         program = self._river.program(safest=False)
         answer = self._refine_until_confirmed(program)
         if answer is None:
@@ -104,8 +110,7 @@ class _Solver:
                 raise verify.out_of_reach(safest.solution, safest.fault)
             found, multipliers = search(safest.grid, program, None)
             answer = self._checked(safest.grid, program, found or safest.found, multipliers)
-        _warn(answer)
-        return answer.solution
+        return answer
 
     def safest(self) -> _Answer:
         answer = self._refine_until_confirmed(self._river.program(safest=True))
@@ -117,8 +122,8 @@ class _Solver:
         return answer
 
     def _refine_until_confirmed(self, program: Program) -> _Answer | None:
-        """The answer of the first grid that keeps the promise, or else of the last one."""
-        answer, start = None, None
+        """The answer of the first grid that keeps the promise, or else the best of all grids."""
+        best, start = None, None
         if not program.safest and (coarse := coarser(self._resolutions[0])):
             cuts, _ = relaxed(
                 Grid(self._river, coarse, self._progress), program, None, roughness=10
@@ -128,13 +133,14 @@ class _Solver:
             grid = Grid(self._river, resolution, self._progress)
             found, start = search(grid, program, start)
             if found is None:
-                # A rule that a finer grid has lost may never have had the safety. The safest rule
-                # was asked for none, so the last grid's answer stands.
-                return answer if program.safest else None
+                # A rule that a finer grid has lost may never have had the safety. It stands if a
+                # simulation confirmed it, or if it was asked for none.
+                return best if best and (best.error <= 1 or program.safest) else None
             answer = self._checked(grid, program, found, start)
-            if not answer.fault:
+            best = min(answer, best or answer, key=_Answer.shortfall)
+            if not best.fault:
                 break
-        return answer
+        return best
 
     def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:
         weights = program.weights(multipliers)
@@ -153,12 +159,20 @@ class _Solver:
             **grid.resolution._asdict(),
         )
         gap = min(bound, 1) - probability if program.safest else solution.gap
-        solution, fault = verify.check(solution, program.safest, self._progress)
-        if not fault and self._default_grid and gap > _GAP:
-            fault = f"the gap to the bound is {gap:.2%}"
-        return _Answer(grid, found, solution, fault)
+        solution, error, fault = verify.check(solution, program.safest, self._progress)
+        if self._default_grid and gap > _GAP:
+            fault += f"{', and ' if fault else ''}the gap to the bound is {gap:.2%}"
+        return _Answer(grid, found, solution, error, gap, fault)
 
-
-def _warn(answer: _Answer) -> None:
-    if answer.fault:
-        warn_of_coarse_grid("cascade", answer.fault, answer.grid.resolution)
+    def hand_over(self, answer: _Answer) -> Solution:
+        """The answer's solution, with a warning if it has a fault."""
+        if answer.fault:
+            resolution = answer.grid.resolution
+            advice = ask_for_more(resolution)
+            if resolution != self._resolutions[-1] or resolution.cells == MAX_CELLS:
+                advice = (
+                    f"More than its {resolution.cells} cells may not help, so judge the rule by "
+                    "cascade.simulate"
+                )
+            warn_of_coarse_grid("cascade", answer.fault, advice)
+        return answer.solution

@@ -40,14 +40,14 @@ def _runs(river: River, solution: Solution) -> Iterator[Simulation]:
             yield simulate(river.cascade, solution.policy, inflows=upstream.T, local=local.T)
 
 
-def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solution, str | None]:
-    """The solution, and what a simulation finds wrong with its figures, if anything.
+def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solution, float, str]:
+    """The solution, its largest error as a share of the promise, and the figures that are off.
 
     The grid answers only for what was asked. If `safest`, the profit plays no part. If the rule is
     safer than asked at no cost, a safety that is off is replaced by the simulated one.
     """
     river = River(solution.river)
-    names = ["safety", "profit", *(f"the {name} final level" for name in NAMES)]
+    names = ["safety", "profit", *(f"{name} final level" for name in NAMES)]
     reported = np.array([solution.probability, solution.profit, *(solution.final_levels or ())])
     # A profit that is nearly 0, as prices of both signs can make it, has no relative error.
     profit = max(abs(solution.profit), 0.02 * river.program(safest=False).unit)
@@ -69,13 +69,11 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
             break
     if replaced:
         solution = replace(solution, probability=float(found[0]))
-    if (off + 2 * error < 1).all():
-        return solution, None
-    worst = (off + 2 * error).argmax()
-    return solution, (
-        f"it gives {names[worst]} as {reported[worst]:.4g}, but a simulation of the rule finds "
-        f"about {found[worst]:.4g}"
+    doubts = off + 2 * error
+    wrong = ", ".join(
+        f"{names[i]} {found[i]:.4g} (not {reported[i]:.4g})" for i in np.flatnonzero(doubts > 1)
     )
+    return solution, float(doubts.max()), wrong and f"a simulation of the rule finds {wrong}"
 
 
 def _costs_nothing(solution: Solution, safety: float, profit: float) -> bool:
@@ -111,7 +109,7 @@ def warn_of_missing_levels(river: River) -> None:
             )
 
 
-def out_of_reach(safest: Solution, fault: str | None) -> Infeasible:
+def out_of_reach(safest: Solution, fault: str) -> Infeasible:
     """More safety is asked than the `safest` rule has. Say where that rule first breaks a bound."""
     river = River(safest.river)
     run = next(_runs(river, safest))
@@ -124,7 +122,7 @@ def out_of_reach(safest: Solution, fault: str | None) -> Infeasible:
     named, largest = dict(zip(bounds, risks.T, strict=True)), safest.probability
     message = explain.out_of_reach(river.cascade.safety, largest, "a rule", named)
     if fault:
-        message += f". The grid is coarse for this cascade ({fault}), so try more cells too"
+        message += f". Try more cells too, since on this grid {fault}"
     return Infeasible(message, largest)
 
 

@@ -1,5 +1,6 @@
 """Two reservoirs in series, against one reservoir, brute force and simulation."""
 
+import re
 from dataclasses import replace
 from itertools import product
 from math import inf
@@ -13,6 +14,7 @@ from benchmarks.cascades import random_cascade, two_toys
 from benchmarks.stress import CASCADE, CONFIRMED, trial
 from dcc import cascade
 from dcc._progress import Progress
+from dcc.cascade import solvers, verify
 from dcc.cascade.grid import Grid, Resolution
 from dcc.cascade.maximise import best_releases, worth
 from dcc.cascade.river import River
@@ -266,6 +268,80 @@ def test_long_work_shows_progress(monkeypatch, capsys):
 
 def test_a_coarse_grid_is_warned_of():
     with pytest.warns(dcc.GridWarning, match=r"simulation of the rule.*Raise cells \(now 3\)"):
+        cascade.solve(river_of(safety=0.5), 3)
+
+
+def nearly_without_local_inflow():
+    inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 6), [stats.norm(0.01, 0.001)] * 6
+    return cascade.Cascade([TOY, replace(TOY, max_release=3)], inflow, local=local)
+
+
+def test_a_warning_gives_every_figure_that_is_off():
+    river = nearly_without_local_inflow()
+    with pytest.warns(dcc.GridWarning) as caught:
+        solution = cascade.solve(river, 24)
+    run = cascade.simulate(river, solution.policy)
+    final = run.downstream.levels[:, -1].mean()
+    for name, true, given in [
+        ("profit", run.profit, solution.profit),
+        ("downstream final level", final, solution.final_levels[1]),
+    ]:
+        told = re.search(rf"{name} ([\d.]+) \(not ([\d.]+)\)", str(caught[0].message))
+        assert [float(each) for each in told.groups()] == pytest.approx([true, given], rel=0.005)
+
+
+@pytest.fixture
+def answers(monkeypatch):
+    """The solution of each grid that is tried."""
+    check, solutions = verify.check, []
+
+    def recorded(solution, *others):
+        solutions.append(solution)
+        return check(solution, *others)
+
+    monkeypatch.setattr(verify, "check", recorded)
+    return solutions
+
+
+@pytest.mark.slow
+def test_of_grids_that_all_leave_a_gap_the_one_with_the_least_is_taken(answers):
+    with pytest.warns(dcc.GridWarning, match="gap to the bound"):
+        solution = cascade.solve(replace(random_cascade(106), safety=0.9497))
+    assert len(answers) == 3
+    assert solution.gap == min(each.gap for each in answers)
+
+
+@pytest.mark.slow
+def test_of_grids_whose_figures_are_all_off_the_truest_is_taken(answers):
+    river = nearly_without_local_inflow()
+    with pytest.warns(dcc.GridWarning, match="may not help.*cascade.simulate"):
+        solution = cascade.solve(river)
+
+    def missed(each):
+        run = cascade.simulate(river, each.policy)
+        return abs(run.downstream.levels[:, -1].mean() - 2)
+
+    assert len(answers) == 3
+    assert missed(solution) == min(map(missed, answers))
+
+
+def test_a_confirmed_rule_is_kept_if_a_finer_grid_finds_none(monkeypatch):
+    river = river_of()
+    first, search = cascade.solve(river), solvers.search
+
+    def lost_on_finer_grids(grid, program, start):
+        found, multipliers = search(grid, program, start)
+        return (found if grid.resolution.cells == first.cells else None), multipliers
+
+    monkeypatch.setattr(solvers, "search", lost_on_finer_grids)
+    monkeypatch.setattr(solvers, "_GAP", 0)
+    with pytest.warns(dcc.GridWarning, match="gap to the bound.*may not help"):
+        assert cascade.solve(river).profit == first.profit
+
+
+def test_the_warning_does_not_ask_for_more_cells_than_are_allowed(monkeypatch):
+    monkeypatch.setattr(solvers, "MAX_CELLS", 3)
+    with pytest.warns(dcc.GridWarning, match="More than its 3 cells may not help"):
         cascade.solve(river_of(safety=0.5), 3)
 
 
