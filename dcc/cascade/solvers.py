@@ -130,7 +130,7 @@ class _Solver:
             )
             start = cuts.multipliers if cuts.value >= program.worst else None
         for resolution in self._resolutions:
-            grid = Grid(self._river, resolution, self._progress)
+            grid = Grid(self._river, resolution, self._progress, polish=best is not None)
             found, start = search(grid, program, start)
             if found is None:
                 # A rule that a finer grid has lost may never have had the safety. It stands if a
@@ -144,7 +144,7 @@ class _Solver:
 
     def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:
         weights = program.weights(multipliers)
-        _, ceiling = grid.backward(weights, polish=True)
+        _, ceiling = grid.backward(weights, bound=True)
         bound = program.dual_value(ceiling, multipliers) * program.unit
         profit, probability, *final_levels = found.totals.tolist()
         solution = Solution(
