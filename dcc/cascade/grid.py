@@ -60,6 +60,7 @@ class Grid:
             self.stages.append(Stage(layout, t, classes))
         self.states = sum(math.prod(stage.shape) for stage in self.stages)
         self._profit_unit = river.program(safest=False).unit
+        self._jump = _JUMP * float(layout.steps.max())
         self._start, self._final = self._first_masses(), self._last_totals(*layout.levels[-1])
         self._long_run = LongRun(self._start, _MOST_ITERATIONS, _ROUGHLY)
 
@@ -152,9 +153,19 @@ class Grid:
     def admit(self, plan: Plan) -> Plan:
         return [stage.admit(x) for stage, x in zip(self.stages, plan, strict=True)]
 
+    def rival_starts(self, plans: list[Plan]) -> list[Array]:
+        """The first stages of `plans` that begin a jump apart, if any do."""
+        if self.river.repeat:
+            return []
+        rivals: list[Array] = []
+        taken = self._start[0] > 0
+        for first, *_ in plans:
+            if all(np.abs(first - other)[:, 0, taken].max() > self._jump for other in rivals):
+                rivals.append(first)
+        return rivals if len(rivals) > 1 else []
+
     def rule(self, plan: Plan) -> Rule:
         edges = [stage.classes.edges[1:-1] for stage in self.stages]
         edges_before = [edges[-1] if self.river.repeat else np.empty(0), *edges[:-1]]
-        jump = _JUMP * max(lattice.step for lattice in self.stages[0].lattices)
         stages = zip(self.stages, edges_before, plan, strict=True)
-        return Rule([RuleStage(stage.levels, before, x, jump) for stage, before, x in stages])
+        return Rule([RuleStage(stage.levels, before, x, self._jump) for stage, before, x in stages])

@@ -26,6 +26,8 @@ _TOLERANCE = 5e-5
 # Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
 # relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
 _INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
+# A plan beyond this gap is worth further searches.
+_WIDE = 2e-3
 # If it finds no feasible plan, the multipliers are sought again, for constraints this much tighter.
 _MARGINS = (0.0, 1e-4, 2e-3)
 # Responses are kept for the mixture, up to about 250 MB of them.
@@ -45,24 +47,44 @@ class Found(NamedTuple):
 
 def search(grid: Grid, program: Program, start: Array | None) -> tuple[Found | None, Array]:
     """A nearly best plan that keeps the constraints, if one is found, and the multipliers."""
+    feasible: list[Found] = []
     multipliers = program.first_multipliers
     for margin in _MARGINS:
         cuts, mixture = relaxed(grid, _tightened(program, margin), start)
         if mixture is None:
             break
         start = multipliers = cuts.multipliers
-        if found := _recover(grid, program, cuts, mixture, margin + _INSIDE):
-            return found, multipliers
-    return None, multipliers
+        recovered = _recover(grid, program, cuts, mixture, margin)
+        feasible += recovered
+        if not margin and not any(_is_near(found, program, cuts, _WIDE) for found in recovered):
+            # Every path takes the first releases, so a mean of distant ones can be far worse than
+            # either. Hold each in turn, and let the later stages meet the constraints.
+            for first in grid.rival_starts(mixture.plans):
+                held_cuts, held = relaxed(grid, program, start, first=first)
+                feasible += _recover(grid, program, held_cuts, held, margin) if held else []
+        if recovered:
+            break
+    best = max(feasible, key=lambda found: program.outcome(found.totals)[0], default=None)
+    return best, multipliers
 
 
 def relaxed(
-    grid: Grid, program: Program, start: Array | None, roughness: float = 1
+    grid: Grid,
+    program: Program,
+    start: Array | None,
+    *,
+    roughness: float = 1,
+    first: Array | None = None,
 ) -> tuple[Cuts, Mixture | None]:
-    """Minimise the dual function. There is no mixture if that shows that no plan is feasible."""
+    """Minimise the dual function, with the `first` stage's releases held if they are given.
+
+    There is no mixture if that shows that no plan is feasible.
+    """
 
     def respond(weights: Array) -> Response:
         plan, _ = grid.backward(weights)
+        if first is not None:
+            plan = [first, *plan[1:]]
         totals, masses = grid.forward(plan, exact=False)
         # A mixture weighs each release by its mass, and a plan has two releases a state.
         for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
@@ -81,8 +103,8 @@ def relaxed(
 
 def _recover(
     grid: Grid, program: Program, cuts: Cuts, mixture: Mixture, margin: float
-) -> Found | None:
-    """The best feasible plan that primal recovery meets, on its way to `margin` inside.
+) -> list[Found]:
+    """The feasible plans that primal recovery meets, on its way to just over `margin` inside.
 
     It need not arrive there, so each plan that it tries is judged here, by the true constraints.
     """
@@ -91,16 +113,19 @@ def _recover(
     def outcome(plan: Plan) -> Array:
         """Measure a plan that is tried, and keep it if it is feasible."""
         totals = grid.forward(plan).totals
-        reached = program.outcome(totals)
-        if program.met(reached):
+        if program.met(program.outcome(totals)):
             feasible.append(Found(plan, totals))
-            if cuts.value - reached[0] < tolerance(_GOOD_ENOUGH, cuts.value):
+            if _is_near(feasible[-1], program, cuts, _GOOD_ENOUGH):
                 raise _GoodEnough
-        return _tightened(program, margin).outcome(totals)
+        return _tightened(program, margin + _INSIDE).outcome(totals)
 
     with suppress(_GoodEnough):
         mixture.feasible_plan(grid.admit, outcome)
-    return max(feasible, key=lambda found: program.outcome(found.totals)[0], default=None)
+    return feasible
+
+
+def _is_near(found: Found, program: Program, cuts: Cuts, gap: float) -> bool:
+    return bool(cuts.value - program.outcome(found.totals)[0] < tolerance(gap, cuts.value))
 
 
 def _tightened(program: Program, margin: float) -> Program:

@@ -130,12 +130,14 @@ class _Solver:
             )
             start = cuts.multipliers if cuts.value >= program.worst else None
         for resolution in self._resolutions:
-            grid = Grid(self._river, resolution, self._progress, polish=best is not None)
+            # Polishing narrows a gap. But where the figures are off, it exploits the grid's error.
+            confirmed = best is not None and best.error <= 1
+            grid = Grid(self._river, resolution, self._progress, polish=confirmed)
             found, start = search(grid, program, start)
             if found is None:
                 # A rule that a finer grid has lost may never have had the safety. It stands if a
                 # simulation confirmed it, or if it was asked for none.
-                return best if best and (best.error <= 1 or program.safest) else None
+                return best if confirmed or program.safest else None
             answer = self._checked(grid, program, found, start)
             best = min(answer, best or answer, key=_Answer.shortfall)
             if not best.fault:

@@ -14,7 +14,7 @@ from benchmarks.cascades import random_cascade, two_toys
 from benchmarks.stress import CASCADE, CONFIRMED, trial
 from dcc import cascade
 from dcc._progress import Progress
-from dcc.cascade import solvers, verify
+from dcc.cascade import solvers
 from dcc.cascade.grid import Grid, Resolution
 from dcc.cascade.maximise import best_releases, worth
 from dcc.cascade.river import River
@@ -110,6 +110,20 @@ def test_a_rule_that_jumps_where_the_level_usually_is():
     river = cascade.Cascade([TOY, replace(TOY, max_release=3)], inflow, local=local)
     run = assert_confirmed(cascade.solve(river))
     assert run.downstream.levels[:, -1].mean() == pytest.approx(2, abs=0.01)
+
+
+def test_a_safety_so_dear_that_the_best_releases_lie_between_the_nodes():
+    # Held to the nodes, the rule stays 2% under the bound, and 0.3% on twice the cells.
+    assert_confirmed(cascade.solve(replace(random_cascade(196), safety=0.9894)))
+
+
+def test_first_releases_whose_mean_is_far_worse_than_either():
+    # The two plans of the best mixture begin far apart. Their mean ends 15% under the bound.
+    river = replace(random_cascade(461), safety=0.9058)
+    solution = cascade.solve(river, 40)
+    run = cascade.simulate(river, solution.policy, 300_000)
+    assert run.profit > 0.99 * solution.bound
+    assert run.probability > river.safety - 0.003
 
 
 def test_an_inflow_seen_before_the_first_stage():
@@ -271,13 +285,9 @@ def test_a_coarse_grid_is_warned_of():
         cascade.solve(river_of(safety=0.5), 3)
 
 
-def nearly_without_local_inflow():
-    inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 6), [stats.norm(0.01, 0.001)] * 6
-    return cascade.Cascade([TOY, replace(TOY, max_release=3)], inflow, local=local)
-
-
 def test_a_warning_gives_every_figure_that_is_off():
-    river = nearly_without_local_inflow()
+    inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 6), [stats.norm(0.01, 0.001)] * 6
+    river = cascade.Cascade([TOY, replace(TOY, max_release=3)], inflow, local=local)
     with pytest.warns(dcc.GridWarning) as caught:
         solution = cascade.solve(river, 24)
     run = cascade.simulate(river, solution.policy)
@@ -290,39 +300,25 @@ def test_a_warning_gives_every_figure_that_is_off():
         assert [float(each) for each in told.groups()] == pytest.approx([true, given], rel=0.005)
 
 
-@pytest.fixture
-def answers(monkeypatch):
-    """The solution of each grid that is tried."""
-    check, solutions = verify.check, []
+@pytest.mark.parametrize(
+    ("sizes", "fault"),
+    [((8, 6), "a simulation"), ((10, 8), "the gap"), ((32, 14), "the gap")],
+    ids=["the truest figures", "the only true ones", "the least gap"],
+)
+def test_if_no_grid_keeps_the_promise_the_best_is_taken(monkeypatch, sizes, fault):
+    # The worse grid comes last, and no gap counts as narrow enough. Polishing would level the gaps.
+    asked_to_polish = []
 
-    def recorded(solution, *others):
-        solutions.append(solution)
-        return check(solution, *others)
+    def unpolished(*arguments, polish=False):
+        asked_to_polish.append(polish)
+        return Grid(*arguments)
 
-    monkeypatch.setattr(verify, "check", recorded)
-    return solutions
-
-
-@pytest.mark.slow
-def test_of_grids_that_all_leave_a_gap_the_one_with_the_least_is_taken(answers):
-    with pytest.warns(dcc.GridWarning, match="gap to the bound"):
-        solution = cascade.solve(replace(random_cascade(106), safety=0.9497))
-    assert len(answers) == 3
-    assert solution.gap == min(each.gap for each in answers)
-
-
-@pytest.mark.slow
-def test_of_grids_whose_figures_are_all_off_the_truest_is_taken(answers):
-    river = nearly_without_local_inflow()
-    with pytest.warns(dcc.GridWarning, match="may not help.*cascade.simulate"):
-        solution = cascade.solve(river)
-
-    def missed(each):
-        run = cascade.simulate(river, each.policy)
-        return abs(run.downstream.levels[:, -1].mean() - 2)
-
-    assert len(answers) == 3
-    assert missed(solution) == min(map(missed, answers))
+    monkeypatch.setattr(solvers, "Grid", unpolished)
+    monkeypatch.setattr(solvers, "to_try", lambda *_: [Resolution(each, 1) for each in sizes])
+    monkeypatch.setattr(solvers, "_GAP", 0)
+    with pytest.warns(dcc.GridWarning, match=f"cascade: {fault}.*may not help"):
+        assert cascade.solve(river_of()).cells == sizes[0]
+    assert any(asked_to_polish) == (fault == "the gap")
 
 
 def test_a_confirmed_rule_is_kept_if_a_finer_grid_finds_none(monkeypatch):
