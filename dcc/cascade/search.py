@@ -8,6 +8,7 @@ constraints.
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,13 +22,13 @@ from dcc._solver.recover import Mixture, Plan, Response
 from dcc._solver.relax import FAR, NEAR, relax, tolerance
 from dcc.cascade.grid import Grid
 
+# The promised gap.
+GAP = 0.002
 # How near the search comes to the minimum of the dual function.
 _TOLERANCE = 5e-5
 # Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
 # relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
 _INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
-# A plan beyond this gap is worth further searches.
-_WIDE = 2e-3
 # If it finds no feasible plan, the multipliers are sought again, for constraints this much tighter.
 _MARGINS = (0.0, 1e-4, 2e-3)
 # Responses are kept for the mixture, up to about 250 MB of them.
@@ -47,25 +48,31 @@ class Found(NamedTuple):
 
 def search(grid: Grid, program: Program, start: Array | None) -> tuple[Found | None, Array]:
     """A nearly best plan that keeps the constraints, if one is found, and the multipliers."""
-    feasible: list[Found] = []
-    multipliers = program.first_multipliers
+    best, multipliers = None, program.first_multipliers
     for margin in _MARGINS:
         cuts, mixture = relaxed(grid, _tightened(program, margin), start)
         if mixture is None:
             break
         start = multipliers = cuts.multipliers
-        recovered = _recover(grid, program, cuts, mixture, margin)
-        feasible += recovered
-        if not margin and not any(_is_near(found, program, cuts, _WIDE) for found in recovered):
-            # Every path takes the first releases, so a mean of distant ones can be far worse than
-            # either. Hold each in turn, and let the later stages meet the constraints.
-            for first in grid.rival_starts(mixture.plans):
-                held_cuts, held = relaxed(grid, program, start, first=first)
-                feasible += _recover(grid, program, held_cuts, held, margin) if held else []
-        if recovered:
-            break
-    best = max(feasible, key=lambda found: program.outcome(found.totals)[0], default=None)
+        found = _recover(grid, program, cuts, mixture, margin)
+        if not margin and not (found and _is_near(found, program, cuts, GAP)):
+            best = _best(program, _with_first_held(grid, program, mixture, start))
+        if found:
+            return _best(program, [found, best]), multipliers
     return best, multipliers
+
+
+def _with_first_held(
+    grid: Grid, program: Program, mixture: Mixture, start: Array
+) -> Iterator[Found | None]:
+    """Hold each rival first stage in turn, and let the later stages meet the constraints.
+
+    Every path takes the first releases, so a mean of distant ones can be far worse than either.
+    """
+    for first in grid.rival_starts(mixture.plans):
+        cuts, held = relaxed(grid, program, start, first=first)
+        if held:
+            yield _recover(grid, program, cuts, held, margin=0)
 
 
 def relaxed(
@@ -103,8 +110,8 @@ def relaxed(
 
 def _recover(
     grid: Grid, program: Program, cuts: Cuts, mixture: Mixture, margin: float
-) -> list[Found]:
-    """The feasible plans that primal recovery meets, on its way to just over `margin` inside.
+) -> Found | None:
+    """The best feasible plan that primal recovery meets, on its way to just over `margin` inside.
 
     It need not arrive there, so each plan that it tries is judged here, by the true constraints.
     """
@@ -121,7 +128,11 @@ def _recover(
 
     with suppress(_GoodEnough):
         mixture.feasible_plan(grid.admit, outcome)
-    return feasible
+    return _best(program, feasible)
+
+
+def _best(program: Program, plans: Iterable[Found | None]) -> Found | None:
+    return max(filter(None, plans), key=lambda each: program.outcome(each.totals)[0], default=None)
 
 
 def _is_near(found: Found, program: Program, cuts: Cuts, gap: float) -> bool:

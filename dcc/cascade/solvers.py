@@ -15,11 +15,8 @@ from dcc.cascade import verify
 from dcc.cascade.grid import Grid
 from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
 from dcc.cascade.river import Cascade, River
-from dcc.cascade.search import Found, relaxed, search
+from dcc.cascade.search import GAP, Found, relaxed, search
 from dcc.cascade.solution import Solution
-
-# The promised gap.
-_GAP = 0.002
 
 
 def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None = None) -> Solution:
@@ -131,7 +128,7 @@ class _Solver:
             start = cuts.multipliers if cuts.value >= program.worst else None
         for resolution in self._resolutions:
             # Polishing narrows a gap. But where the figures are off, it exploits the grid's error.
-            confirmed = best is not None and best.error <= 1
+            confirmed = best is not None and best.error < 1
             grid = Grid(self._river, resolution, self._progress, polish=confirmed)
             found, start = search(grid, program, start)
             if found is None:
@@ -162,7 +159,7 @@ class _Solver:
         )
         gap = min(bound, 1) - probability if program.safest else solution.gap
         solution, error, fault = verify.check(solution, program.safest, self._progress)
-        if self._default_grid and gap > _GAP:
+        if self._default_grid and gap > GAP:
             fault += f"{', and ' if fault else ''}the gap to the bound is {gap:.2%}"
         return _Answer(grid, found, solution, error, gap, fault)
 

@@ -69,9 +69,9 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
             break
     if replaced:
         solution = replace(solution, probability=float(found[0]))
-    doubts = off + 2 * error
+    doubts = np.nan_to_num(off + 2 * error, nan=np.inf)
     wrong = ", ".join(
-        f"{names[i]} {found[i]:.4g} (not {reported[i]:.4g})" for i in np.flatnonzero(doubts > 1)
+        f"{names[i]} {found[i]:.4g} (not {reported[i]:.4g})" for i in np.flatnonzero(doubts >= 1)
     )
     return solution, float(doubts.max()), wrong and f"a simulation of the rule finds {wrong}"
 

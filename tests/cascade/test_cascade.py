@@ -14,7 +14,7 @@ from benchmarks.cascades import random_cascade, two_toys
 from benchmarks.stress import CASCADE, CONFIRMED, trial
 from dcc import cascade
 from dcc._progress import Progress
-from dcc.cascade import solvers
+from dcc.cascade import solvers, verify
 from dcc.cascade.grid import Grid, Resolution
 from dcc.cascade.maximise import best_releases, worth
 from dcc.cascade.river import River
@@ -300,6 +300,13 @@ def test_a_warning_gives_every_figure_that_is_off():
         assert [float(each) for each in told.groups()] == pytest.approx([true, given], rel=0.005)
 
 
+def test_a_figure_that_is_no_number_is_not_confirmed():
+    solution = replace(cascade.solve(river_of(stages=1), 20), final_levels=(np.nan, 2.0))
+    _, error, fault = verify.check(solution, False, Progress(""))
+    assert error > 1
+    assert re.search(r"upstream final level [\d.]+ \(not nan\)", fault)
+
+
 @pytest.mark.parametrize(
     ("sizes", "fault"),
     [((8, 6), "a simulation"), ((10, 8), "the gap"), ((32, 14), "the gap")],
@@ -315,7 +322,7 @@ def test_if_no_grid_keeps_the_promise_the_best_is_taken(monkeypatch, sizes, faul
 
     monkeypatch.setattr(solvers, "Grid", unpolished)
     monkeypatch.setattr(solvers, "to_try", lambda *_: [Resolution(each, 1) for each in sizes])
-    monkeypatch.setattr(solvers, "_GAP", 0)
+    monkeypatch.setattr(solvers, "GAP", 0)
     with pytest.warns(dcc.GridWarning, match=f"cascade: {fault}.*may not help"):
         assert cascade.solve(river_of()).cells == sizes[0]
     assert any(asked_to_polish) == (fault == "the gap")
@@ -330,7 +337,7 @@ def test_a_confirmed_rule_is_kept_if_a_finer_grid_finds_none(monkeypatch):
         return (found if grid.resolution.cells == first.cells else None), multipliers
 
     monkeypatch.setattr(solvers, "search", lost_on_finer_grids)
-    monkeypatch.setattr(solvers, "_GAP", 0)
+    monkeypatch.setattr(solvers, "GAP", 0)
     with pytest.warns(dcc.GridWarning, match="gap to the bound.*may not help"):
         assert cascade.solve(river).profit == first.profit
 
