@@ -19,7 +19,7 @@ from dcc._solver.recover import Plan
 from dcc._solver.repeating import Linear, LongRun
 from dcc._solver.resolution import Resolution
 from dcc.cascade.layout import Layout
-from dcc.cascade.maximise import best_releases, polished, worth
+from dcc.cascade.maximise import best_releases, polished
 from dcc.cascade.river import River
 from dcc.cascade.rule import Rule, RuleStage
 from dcc.cascade.stage import Stage
@@ -110,33 +110,31 @@ class Grid:
             releases = best_releases(stage, maximised, weight)
             if bound or self._polish:
                 releases = polished(stage, releases, maximised, weight)
-            values = worth(stage, releases, continuation, weight)
+            values = stage.worth(releases, continuation, weight)
             plan.append(releases)
         return plan[::-1], values[:1]
 
     def _yearly_mean(self, plan: Plan) -> Linear:
         """The map from values at the start of a year to their means a year before."""
-        matrices = [stage.to_targets(*x) for stage, x in zip(self.stages, plan, strict=True)]
 
         def mean(values: Array) -> Array:
             self._progress.tick()
             # A new year forgets a broken bound, so both layers end with the same values.
             values = np.concatenate([values, values])
-            for stage, to_targets in zip(self.stages[::-1], matrices[::-1], strict=True):
-                values = stage.read(stage.transition.continuation(values), to_targets)
+            for stage, releases in zip(self.stages[::-1], plan[::-1], strict=True):
+                values = stage.read(stage.transition.continuation(values), *releases)
             return values[:1]
 
         return mean
 
     def forward(self, plan: Plan, *, exact: bool = True) -> Measured:
         """Measure a plan; if the horizon repeats, over a year of the long run."""
-        matrices = [stage.to_targets(*x) for stage, x in zip(self.stages, plan, strict=True)]
 
         def masses_from(start: Array) -> list[Array]:
             self._progress.tick()
             masses = [np.concatenate([start, 0 * start])]
-            for stage, to_targets in zip(self.stages, matrices, strict=True):
-                masses.append(stage.advance(masses[-1], to_targets))
+            for stage, releases in zip(self.stages, plan, strict=True):
+                masses.append(stage.advance(masses[-1], releases))
             return masses
 
         start = self._start
@@ -144,8 +142,8 @@ class Grid:
             error = 1e-12 if exact else 1e-7
             start = self._long_run.settle(lambda mass: masses_from(mass)[-1], error)
         *masses, last = masses_from(start)
-        steps = zip(self.stages, plan, matrices, masses, strict=True)
-        profit = sum((mass * stage.pay(x, matrix)).sum() for stage, x, matrix, mass in steps)
+        steps = zip(self.stages, plan, masses, strict=True)
+        profit = sum((mass * stage.pay(releases)).sum() for stage, releases, mass in steps)
         safety, *final_levels = np.tensordot(self._final, last, last.ndim)
         # Sharpened weights can take a safety of 0 a little under that.
         return Measured(np.array([profit, max(safety, 0), *final_levels]), masses)

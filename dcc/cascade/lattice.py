@@ -35,19 +35,26 @@ class Lattice(NamedTuple):
         return self.start + self.step * np.arange(self.size)
 
     def position(self, points: Array) -> Array:
-        """Where `points` lie, in steps from the first node."""
-        return (points - self.start) / self.step
+        """Where `points` lie, in steps from the first node, if held to where a spline is read."""
+        return ((points - self.start) / self.step).clip(1, self.size - 2)
 
     def stencil(self, points: Array, rows: Index | int = 0) -> Stencil:
         """The three nodes that a spline reads at each point.
 
         Where several splines lie end to end in one array, `rows` tells which each point reads.
         """
-        position = self.position(points).clip(1, self.size - 2)
+        position = self.position(points)
         nearest = np.rint(position)
         offset = position - nearest
         weights = (0.5 - offset) ** 2 / 2, 0.75 - offset**2, (0.5 + offset) ** 2 / 2
         return Stencil(rows * self.size + nearest.astype(np.intp) - 1, weights)
+
+    def read(self, splines: Array, rows: Index, points: Array) -> Array:
+        """The values at `points` of `splines` by (..., row, node). Each point has its own row."""
+        first, weights = self.stencil(points, rows)
+        end_to_end = splines.reshape(*splines.shape[:-2], -1)
+        left, middle, right = (end_to_end.take(first + k, axis=-1) for k in range(3))
+        return weights[0] * left + weights[1] * middle + weights[2] * right
 
     def matrix(self, points: Array) -> Array:
         """The matrix that takes a spline's coefficients to its values at `points`."""

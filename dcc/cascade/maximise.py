@@ -1,21 +1,29 @@
-r"""The best pair of releases in every state, one reservoir at a time:
+r"""The best pair of releases in every state: the maximum in the second line of (15.8).
 
-.. math:: \max_{x^A} \Big\{ \text{pay}^A + \max_{x^B} \big[\text{pay}^B + W(y^A, y^B)\big] \Big\}.
+A *candidate* release puts its target on a node, or is a limit or the start of a block. The maximum
+over all pairs of candidates is exact, but it does not try every pair.
 
-A *candidate* release puts its target on a node, or is one of the stage's corners. The maximum over
-the candidates is exact. This file takes the outer one, and ``downstream.py`` the inner one.
+Fix the upstream release, and keep the downstream one within a block. Each further unit delivered
+then has the same *gain* :math:`G`: the weight of the profit, times the unit pay and the block's
+factor. The mean delivery is the water at hand less :math:`y + S`, so the best is worth
+
+.. math:: \text{terms without } y^B + \max_{y^B} \big[W(y) - G\,(y^B + S^B(y))\big].
+
+The function in brackets does not depend on the upstream level, which only shifts the interval of
+:math:`y^B`. So one `Windows` serves all upstream levels, and N cells cost N³ log N steps, not N⁴.
 """
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
 from dcc._checks import Array
-from dcc.cascade.downstream import Downstream
 from dcc.cascade.stage import Stage
+from dcc.cascade.window import Windows
 
 # Polishing moves the releases by these shares of a step.
 _POLISH = (1 / 3, 1 / 9)
@@ -23,34 +31,59 @@ _POLISH = (1 / 3, 1 / 9)
 
 def best_releases(stage: Stage, continuation: Array, weight: float) -> Array:
     """The candidates that maximise `weight` times the pay, plus the continuation value."""
+    blocks = range(len(stage.plants[1].blocks))
+    options = [_best_in_block(stage, k, continuation, weight) for k in blocks]
+    return _best_of(stage, options, continuation, weight) if len(options) > 1 else options[0]
+
+
+def _best_in_block(stage: Stage, k: int, continuation: Array, weight: float) -> Array:
+    """The best candidates, among those whose downstream release lies in block `k`."""
+    plant, lattice = stage.plants[1], stage.lattices[1]
+    block, (least, most) = plant.blocks[k], stage.corners[1][k : k + 2]
     candidates = _upstream_candidates(stage)
-    pay_up = (weight * stage.upstream_pay(candidates)).astype(np.float32)
-    downstream = Downstream(stage, candidates, weight)
-    levels = np.arange(len(candidates))[:, None]
-    releases = np.empty((2, *stage.shape))
-    for k in range(stage.shape[1]):
-        effective = stage.transition.effective[1, k]
-        choice, down = downstream.best(continuation[:, k], effective, pay_up[k])
-        releases[:, :, k] = candidates[levels, choice], down
+    pay_up = weight * stage.upstream_pay(candidates)
+
+    # Candidates of different levels share most of their upstream targets. Each distinct one is a
+    # row, on which W and y + S are splines in the downstream target.
+    in_steps = (stage.at_hand[0] - candidates) / stage.lattices[0].step
+    distinct, rows = np.unique(in_steps.round(7), return_inverse=True)
+    to_rows = stage.lattices[0].matrix(distinct * stage.lattices[0].step)
+    later = _in_single_precision(to_rows @ continuation)
+    kept = _in_single_precision(to_rows @ (lattice.nodes + stage.transition.cuts[1]))
+
+    @lru_cache(1)  # Under a constant head, all levels have the same gain.
+    def windows(gain: float) -> Windows:
+        return Windows(lattice, later - float(gain) * kept, most - least)
+
+    def fixed_part(water: Array) -> Array:
+        """What is paid for, less its terms in y. Beyond a start lies its y + S, less that of y."""
+        return plant.paid_for(
+            water, lambda x: lattice.read(kept, rows, water - x) if x <= block.start else 0
+        )
+
+    releases, levels = np.empty((2, *stage.shape)), np.arange(len(candidates))
+    for j, unit_pay in enumerate(weight * stage.unit_pay[1]):
+        water = stage.at_hand[1][j] + candidates
+        bonus = pay_up + unit_pay * fixed_part(water)
+        choice, target = windows(unit_pay * block.factor).best(rows, water - least, bonus)
+        down = np.clip(water[levels, choice] - target, least, most)
+        releases[..., j] = candidates[levels, choice], down
     return stage.admit(releases)
 
 
 def _upstream_candidates(stage: Stage) -> Array:
-    """The releases by (upstream level, candidate)."""
-    lattice, water, corners = stage.lattices[0], stage.at_hand[0], stage.corners[0]
-    # The nodes from the lowest target up. Those beyond the highest one repeat a corner.
+    """The releases by (upstream level, candidate). Those that would pass a limit repeat it."""
+    water, step, corners = stage.at_hand[0], stage.lattices[0].step, stage.corners[0]
     most = stage.most(0, water)
-    count = math.ceil((most.max() - corners[0]) / lattice.step)
-    nodes = np.floor(lattice.position(water - most)) + 1 + np.arange(count)
-    to_nodes = water - (lattice.start + lattice.step * nodes)
+    # The largest release that reaches a node, and then a step less each time.
+    largest = most - (stage.lattices[0].start - (water - most)) % step
+    to_nodes = largest - np.arange(0, most.max() - corners[0], step)
     return np.hstack([np.tile(corners, (len(water), 1)), to_nodes]).clip(corners[0], most)
 
 
-def worth(stage: Stage, releases: Array, continuation: Array, weight: float) -> Array:
-    """In each state, `weight` times the pay of `releases`, plus their continuation value."""
-    to_targets = stage.to_targets(*releases)
-    later = stage.read(continuation, to_targets)
-    return later + weight * stage.pay(releases, to_targets) if weight else later
+def _in_single_precision(splines: Array) -> Array:
+    """That is faster. A constant would cost digits and moves no maximum, so it is taken out."""
+    return (splines - splines.mean(axis=(-2, -1), keepdims=True)).astype(np.float32)
 
 
 def polished(stage: Stage, releases: Array, continuation: Array, weight: float) -> Array:
@@ -58,9 +91,12 @@ def polished(stage: Stage, releases: Array, continuation: Array, weight: float) 
     up, down = (lattice.step for lattice in stage.lattices)
     # These changes of both releases move the upstream target, the downstream one, and both.
     moves = np.array([[up, up], [0, down], [min(up, down), 0]]).reshape(3, 2, 1, 1, 1, 1)
-    best = worth(stage, releases, continuation, weight)
-    for share, move, sign in product(_POLISH, moves, (1, -1)):
-        tried = stage.admit(releases + sign * share * move)
-        values = worth(stage, tried, continuation, weight)
-        releases, best = np.where(values > best, tried, releases), np.maximum(values, best)
+    for share, move in product(_POLISH, moves):
+        options = [stage.admit(releases + sign * share * move) for sign in (0, 1, -1)]
+        releases = _best_of(stage, options, continuation, weight)
     return releases
+
+
+def _best_of(stage: Stage, options: Sequence[Array], continuation: Array, weight: float) -> Array:
+    worths = [stage.worth(releases, continuation, weight) for releases in options]
+    return np.take_along_axis(np.array(options), np.argmax(worths, axis=0)[None, None], 0)[0]

@@ -7,7 +7,6 @@ With :math:`a` for the water *at hand*, a level less evaporation, the targets ar
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,11 +22,7 @@ from dcc.cascade.transition import Transition
 class Stage:
     """The states of one stage. `releases` are by (reservoir, *state), and `i` is a reservoir.
 
-    Attributes
-    ----------
-    corners
-        For each reservoir, the releases at which its pay bends or ends: its limits, and the starts
-        of its blocks.
+    Block `k` of reservoir `i` is open to the releases from ``corners[i][k]`` to the next corner.
     """
 
     def __init__(self, layout: Layout, t: int, classes: InflowClasses) -> None:
@@ -43,12 +38,10 @@ class Stage:
         self.unit_pay = up.unit_pay(level_up), down.unit_pay(level_down)
         # Downstream, the lowest target is rounded down to a node.
         self._lowest = layout.target_ranges[t][0, 0], self.lattices[1].nodes[1]
-        upstream = self._corners(0, self.at_hand[0].max())
-        self.corners = upstream, self._corners(1, self.at_hand[1].max() + upstream[-1])
-
-    def _corners(self, i: int, water: Array) -> list[float]:
-        corners = [*(block.start for block in self.plants[i].blocks), np.inf]
-        return np.unique(np.clip(corners, self.plants[i].min_release, self.most(i, water))).tolist()
+        self.corners = [
+            np.clip([*(block.start for block in p.blocks), np.inf], p.min_release, p.most_release)
+            for p in self.plants
+        ]
 
     def most(self, i: int, water: Array) -> Array:
         """The largest release that is worth planning, with this much water at hand."""
@@ -61,7 +54,7 @@ class Stage:
         down = releases[1].clip(self.plants[1].min_release, self.most(1, self.at_hand[1] + up))
         return np.array([up, down])
 
-    def to_targets(self, up: Array, down: Array | float) -> csr_array:
+    def _to_targets(self, up: Array, down: Array) -> csr_array:
         """The matrix of the weights that each state puts on the nodes around its targets."""
         layers, classes, height, width = self._spline_shape
         layer_and_class = np.arange(layers * classes).reshape(layers, classes, 1, 1)
@@ -69,48 +62,35 @@ class Stage:
         columns = self.lattices[1].stencil(self.at_hand[1] + up - down)
         return plane_matrix(rows, columns, layers * classes * height, width)
 
-    def read(self, spline: Array, to_targets: csr_array) -> Array:
-        """The value of a spline at each state's targets."""
+    def read(self, spline: Array, up: Array, down: Array) -> Array:
+        """The value of a spline at each state's targets, for these releases."""
         in_both_layers = np.broadcast_to(spline, self._spline_shape)
-        return (to_targets @ in_both_layers.ravel()).reshape(self.shape)
+        return (self._to_targets(up, down) @ in_both_layers.ravel()).reshape(self.shape)
 
-    def advance(self, mass: Array, to_targets: csr_array) -> Array:
+    def advance(self, mass: Array, releases: Array) -> Array:
         """The probability of each next state, from that of each state."""
-        return self.transition.advance((to_targets.T @ mass.ravel()).reshape(self._spline_shape))
+        at_targets = self._to_targets(*releases).T @ mass.ravel()
+        return self.transition.advance(at_targets.reshape(self._spline_shape))
 
-    def pay(self, releases: Array, to_targets: csr_array) -> Array:
-        """The mean pay of both reservoirs in each state, for `releases` and their matrix."""
-        up, down = releases
+    def worth(self, releases: Array, continuation: Array, weight: float) -> Array:
+        """In each state, `weight` times the pay of `releases`, plus their continuation value."""
+        later = self.read(continuation, *releases)
+        return later + weight * self.pay(releases) if weight else later
 
-        def effective(release: Array | float) -> Array:
-            matrix = to_targets if release is down else self.to_targets(up, release)
-            return self.read(self.transition.effective[1], matrix)
-
-        paid = self.paid_for(1, self.at_hand[1] + up, down, effective)
-        return self.upstream_pay(up) + self.unit_pay[1] * paid
+    def pay(self, releases: Array) -> Array:
+        """The mean pay of both reservoirs in each state."""
+        (up, down), cuts = releases, self.transition.cuts[1]
+        return self.upstream_pay(up) + self._pay(1, down, lambda x: x - self.read(cuts, up, x))
 
     def upstream_pay(self, up: Array) -> Array:
         """The mean pay upstream, in an array that ends with (class, upstream level, any)."""
         # Upstream, the cut does not depend on the downstream target.
-        splines = self.transition.effective[0, :, :, 0].ravel()
-        classes = np.arange(self.shape[1])[:, None, None]
+        cuts, classes = self.transition.cuts[0, :, :, 0], np.arange(self.shape[1])[:, None, None]
+        lattice, water = self.lattices[0], self.at_hand[0]
+        return self._pay(0, up, lambda x: x - lattice.read(cuts, classes, water - x))
 
-        def effective(release: Array | float) -> Array:
-            return self.lattices[0].stencil(self.at_hand[0] - release, classes).read(splines)
-
-        return self.unit_pay[0] * self.paid_for(0, self.at_hand[0], up, effective)
-
-    def paid_for(
-        self, i: int, water: Array, release: Array | float, effective: Callable[[Any], Array]
-    ) -> Array:
-        """The mean of `Plant.paid_for`, where `effective` takes a release to its y + S.
-
-        The mean delivery is the water at hand less y + S. So what a release delivers beyond the
-        start of a block is the y + S of that start less its own.
-        """
-        at_release = effective(release)
-
-        def beyond(start: float) -> Array:
-            return (release > start) * (effective(start) - at_release)
-
-        return self.plants[i].paid_for(water - at_release, beyond)
+    def _pay(self, i: int, release: Array, delivered: Callable[[Array], Array]) -> Array:
+        """`Plant.pay` for means, where `delivered` takes a release x to x - S."""
+        whole = delivered(release)
+        paid = self.plants[i].paid_for(whole, lambda x: whole - delivered(np.minimum(release, x)))
+        return self.unit_pay[i] * paid

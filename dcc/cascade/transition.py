@@ -28,11 +28,7 @@ from dcc.cascade.lattice import Lattice, plane_matrix
 class Transition:
     """From the targets on `lattices` to the states at the levels `ends`.
 
-    Attributes
-    ----------
-    effective
-        The spline of y + S, by (reservoir, class, *target): the *effective target*, which is the
-        target plus the mean cut in the release.
+    `cuts` is the spline of S, the mean cut in the release, by (reservoir, class, *target).
     """
 
     def __init__(
@@ -53,10 +49,7 @@ class Transition:
         # This matrix joins values at the next levels by lines, and reads them where each sum ends.
         rows, columns = Axis(ends[0]).locate(end_up), Axis(ends[1]).locate(end_down)
         self._landing = plane_matrix(rows, columns, *self._ends_shape)
-
-        cuts = np.array(np.broadcast_arrays(cut_up, cut_down))
-        targets = np.array(np.meshgrid(*(lattice.nodes for lattice in lattices), indexing="ij"))
-        self.effective = targets[:, None] + self._mean(cuts[:, None])
+        self.cuts = self._mean(np.array(np.broadcast_arrays(cut_up, cut_down))[:, None])
 
     def continuation(self, values: Array) -> Array:
         """The spline of W by (layer, class, *target), from the next states' values."""
@@ -69,11 +62,11 @@ class Transition:
         # Reversed weights give the mean at target plus inflow, and not at target less inflow.
         reversed_weights = self._inflows.weights[None, :, ::-1, ::-1]
         by_next_class = fftconvolve(at_sums, reversed_weights, mode="valid", axes=(2, 3))
-        return _mixed(self._inflows.mixing, by_next_class)
+        return np.einsum("ij,ljab->liab", self._inflows.mixing, by_next_class, optimize=True)
 
     def advance(self, at_targets: Array) -> Array:
         """The probability of each next state, from that of each (layer, class, *target)."""
-        by_next_class = _mixed(self._inflows.mixing.T, at_targets)
+        by_next_class = np.einsum("ij,liab->ljab", self._inflows.mixing, at_targets, optimize=True)
         at_sums = fftconvolve(by_next_class, self._inflows.weights[None], axes=(2, 3))
         at_sums[1] += (1 - self._safe) * at_sums[0]
         at_sums[0] *= self._safe
@@ -95,9 +88,3 @@ def _settle(plant: Plant, left: Array) -> tuple[Array, Array, Array]:
 def _for_each_table(matrix: sparray, tables: Array, shape: tuple[int, ...]) -> Array:
     """Apply `matrix` to the table of each layer and class, which gives tables of `shape`."""
     return np.array([[(matrix @ each.ravel()).reshape(shape) for each in x] for x in tables])
-
-
-def _mixed(chances: Array, values: Array) -> Array:
-    """Apply a matrix of chances to the second axis, that of the classes."""
-    mixed = chances @ values.reshape(*values.shape[:2], -1)
-    return mixed.reshape(len(values), -1, *values.shape[2:])

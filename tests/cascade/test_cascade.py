@@ -16,7 +16,7 @@ from dcc import cascade
 from dcc._progress import Progress
 from dcc.cascade import solvers, verify
 from dcc.cascade.grid import Grid, Resolution
-from dcc.cascade.maximise import best_releases, worth
+from dcc.cascade.maximise import best_releases
 from dcc.cascade.river import River
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -184,7 +184,7 @@ def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks):
     river = River(river_of(up, down, stages=2, rho=0.5, blocks=blocks))
     stage = Grid(river, Resolution(5, 2), Progress("")).stages[1]
     # Noise has maxima everywhere, so no search that is merely local would pass.
-    later = np.random.default_rng(0).normal(0, 8, stage.transition.effective.shape)
+    later = np.random.default_rng(0).normal(0, 8, stage.transition.cuts.shape)
 
     def candidates(i, water):
         plant = stage.plants[i]
@@ -198,8 +198,8 @@ def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks):
     for x_up in candidates(0, stage.at_hand[0]):
         x_up = admitted(x_up, 0)[0]
         for x_down in candidates(1, stage.at_hand[1] + x_up):
-            best = np.maximum(best, worth(stage, admitted(x_up, x_down), later, 1.0))
-    found = worth(stage, best_releases(stage, later, 1.0), later, 1.0)
+            best = np.maximum(best, stage.worth(admitted(x_up, x_down), later, 1.0))
+    found = stage.worth(best_releases(stage, later, 1.0), later, 1.0)
     assert found == pytest.approx(best, abs=1e-4)
 
 
@@ -210,7 +210,7 @@ def test_a_window_whose_width_rounds_to_under_two_steps_keeps_its_middle_node():
     # The best targets are 2 and 2, which the levels 2 and 2.2 reach by releasing 0 and 0.2.
     up, down = (lattice.nodes for lattice in stage.lattices)
     later = np.broadcast_to(
-        -((up[:, None] - 2) ** 2) - (down - 2) ** 2, stage.transition.effective.shape
+        -((up[:, None] - 2) ** 2) - (down - 2) ** 2, stage.transition.cuts.shape
     )
     row, column = (np.abs(stage.levels[i] - level).argmin() for i, level in enumerate((2, 2.2)))
     assert best_releases(stage, later, 0.0)[:, 0, 0, row, column] == pytest.approx([0, 0.2])

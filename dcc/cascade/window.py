@@ -1,0 +1,59 @@
+"""The maximum of a spline over a *window*, an interval of fixed width that may lie anywhere.
+
+It is sought at both ends, and at the nodes between them. To visit those nodes would cost N steps a
+window. Instead we tabulate once the maximum of every *run* of 2, 4, 8, ... neighbouring nodes, each
+from two runs of half the length. Two overlapping runs then cover any window.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from dcc._checks import Array
+from dcc._solver.axis import Index
+from dcc.cascade.lattice import Lattice
+
+
+class Windows:
+    """Windows of one `width` on `splines`, which are by (layer, class, row, node)."""
+
+    def __init__(self, lattice: Lattice, splines: Array, width: float) -> None:
+        self._lattice, self._splines, self._width = lattice, splines, width
+        # These are the spline's three weights at a node. It is never read at the first one.
+        self._on_nodes = convolve1d(splines, [1 / 8, 3 / 4, 1 / 8])
+        self._on_nodes[..., 0] = -np.inf
+        # `maxima` has the most of the `run` nodes up to each node. The 1e-7 allows for rounding.
+        maxima, run = self._on_nodes.copy(), 1
+        while 2 * run < min(width / lattice.step + 1e-7, lattice.size):
+            maxima[..., run:] = np.maximum(maxima[..., run:], maxima[..., :-run])
+            run *= 2
+        self._maxima, self._run = maxima.reshape(*splines.shape[:2], -1), run
+
+    def best(self, rows: Index, high: Array, bonus: Array) -> tuple[Index, Array]:
+        """For each layer, class and level: the candidate with the most, and the node that has it.
+
+        By (level, candidate), a window lies on one of `rows`, ends at `high`, and has a `bonus`
+        added to its maximum. A node outside the window stands for the nearer end.
+        """
+        lattice, low = self._lattice, high - self._width
+        at_ends = lattice.read(self._splines, rows, np.array([low, high]))
+        at_low, at_high = at_ends[:, :, 0], at_ends[:, :, 1]
+        most = np.maximum(np.maximum(at_low, at_high), self._most_on_nodes(rows, low, high))
+        choice = (bonus + most).argmax(axis=-1)
+
+        # With only one candidate left to a level, we can afford to visit every node.
+        layers, classes, levels = np.indices(choice.shape, sparse=True)
+        window = levels, choice, None
+        values = self._on_nodes[layers, classes, rows[levels, choice]]
+        values = np.where(lattice.nodes <= low[window], at_low[layers, classes, *window], values)
+        values = np.where(lattice.nodes >= high[window], at_high[layers, classes, *window], values)
+        return choice, lattice.nodes[values.argmax(axis=-1)]
+
+    def _most_on_nodes(self, rows: Index, low: Array, high: Array) -> Array:
+        """Take one run from a window's first node, and one up to its last. It may have no node."""
+        first = np.ceil(self._lattice.position(low)).astype(np.intp)
+        last = np.floor(self._lattice.position(high)).astype(np.intp)
+        ends = np.minimum(first + self._run - 1, last), last
+        runs = (self._maxima.take(rows * self._lattice.size + end, axis=-1) for end in ends)
+        return np.where(first <= last, np.maximum(*runs), -np.inf)
