@@ -8,6 +8,7 @@ A *plan* holds both releases for each stage and state, unlike the targets of a s
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver.classes import InflowClasses
 from dcc._solver.recover import Plan
-from dcc._solver.repeating import Linear, LongRun
+from dcc._solver.repeating import LongRun
 from dcc._solver.resolution import Resolution
 from dcc.cascade.layout import Layout
 from dcc.cascade.maximise import best_releases, polished
@@ -96,7 +97,7 @@ class Grid:
         def sweep(relative: Array) -> tuple[Plan, Array]:
             return self._sweep(final + relative, weights[0], size, bound)
 
-        return self._long_run.iterate(sweep, self._yearly_mean, _SPREAD * size)
+        return self._long_run.iterate(sweep, lambda x: partial(self._mean, x), _SPREAD * size)
 
     def _sweep(self, values: Array, weight: float, size: float, bound: bool) -> tuple[Plan, Array]:
         """From the last states' `values` to the best plan, and the first values in layer 0."""
@@ -114,34 +115,30 @@ class Grid:
             plan.append(releases)
         return plan[::-1], values[:1]
 
-    def _yearly_mean(self, plan: Plan) -> Linear:
-        """The map from values at the start of a year to their means a year before."""
+    def _mean(self, plan: Plan, values: Array) -> Array:
+        """From values at the start of a year to their means a year before, under `plan`."""
+        self._progress.tick()
+        # A new year forgets a broken bound, so both layers end with the same values.
+        values = np.concatenate([values, values])
+        for stage, releases in zip(self.stages[::-1], plan[::-1], strict=True):
+            values = stage.read(stage.transition.continuation(values), *releases)
+        return values[:1]
 
-        def mean(values: Array) -> Array:
-            self._progress.tick()
-            # A new year forgets a broken bound, so both layers end with the same values.
-            values = np.concatenate([values, values])
-            for stage, releases in zip(self.stages[::-1], plan[::-1], strict=True):
-                values = stage.read(stage.transition.continuation(values), *releases)
-            return values[:1]
-
-        return mean
+    def _masses(self, plan: Plan, start: Array) -> list[Array]:
+        """The probability of each state under `plan`, before each stage and after the last."""
+        self._progress.tick()
+        masses = [np.concatenate([start, 0 * start])]
+        for stage, releases in zip(self.stages, plan, strict=True):
+            masses.append(stage.advance(masses[-1], releases))
+        return masses
 
     def forward(self, plan: Plan, *, exact: bool = True) -> Measured:
         """Measure a plan; if the horizon repeats, over a year of the long run."""
-
-        def masses_from(start: Array) -> list[Array]:
-            self._progress.tick()
-            masses = [np.concatenate([start, 0 * start])]
-            for stage, releases in zip(self.stages, plan, strict=True):
-                masses.append(stage.advance(masses[-1], releases))
-            return masses
-
         start = self._start
         if self.river.repeat:
             error = 1e-12 if exact else 1e-7
-            start = self._long_run.settle(lambda mass: masses_from(mass)[-1], error)
-        *masses, last = masses_from(start)
+            start = self._long_run.settle(lambda mass: self._masses(plan, mass)[-1], error)
+        *masses, last = self._masses(plan, start)
         steps = zip(self.stages, plan, masses, strict=True)
         profit = sum((mass * stage.pay(releases)).sum() for stage, releases, mass in steps)
         safety, *final_levels = np.tensordot(self._final, last, last.ndim)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from dcc._checks import Array
@@ -29,13 +27,14 @@ class Layout:
         self.river, self.cells = river, cells
         origins = np.array([model.by_stage.dead.min() for model in river.models])
         spans = np.array([model.by_stage.capacity.max() for model in river.models]) - origins
-        limits = [_limits(river, t) for t in range(river.stages + 1)]
+        self.target_ranges = np.array([_target_ranges(river, t) for t in range(river.stages)])
         # A reservoir that is small against the flow through it gets fewer cells.
-        widest = np.ptp(_target_ranges(river, limits), axis=-1).max(axis=0)
-        most = cells * _MOST_TARGETS * spans / widest
+        most = cells * _MOST_TARGETS * spans / np.ptp(self.target_ranges, axis=-1).max(axis=0)
         self.steps = spans / np.ceil(np.minimum(cells_by_reservoir(river, cells), most))
-        self.levels = [list(map(_levels, each, origins, self.steps)) for each in limits]
-        self.target_ranges = _target_ranges(river, self.levels)
+        self.levels = [
+            list(map(_levels, _limits(river, t), origins, self.steps))
+            for t in range(river.stages + 1)
+        ]
         self.lattices = [
             list(map(Lattice.over, *ranges.T, origins, self.steps)) for ranges in self.target_ranges
         ]
@@ -51,14 +50,13 @@ def _limits(river: River, t: int) -> list[Array]:
 
 def _levels(limits: Array, origin: float, step: float) -> Array:
     """The limits, and the nodes between them."""
-    nodes = Lattice.over(limits.min(), limits.max(), origin, step).nodes
-    inside = (limits.min() < nodes) & (nodes < limits.max())
+    nodes = Lattice.over(limits.min(), limits.max(), origin, step).nodes[2:-2]
     apart = np.abs(nodes[:, None] - limits).min(axis=1) > 1e-6 * step
-    return np.union1d(limits, nodes[inside & apart])
+    return np.union1d(limits, nodes[apart])
 
 
-def _target_ranges(river: River, levels: Sequence[Sequence[Array]]) -> Array:
-    """The lowest and the highest target, by (stage, reservoir).
+def _target_ranges(river: River, t: int) -> Array:
+    """Each reservoir's lowest and highest target.
 
     The highest is that of no release, and the lowest that of the largest. But no target need lie so
     far under the dead storage that even a wet inflow, with its spill from upstream, could not
@@ -69,14 +67,12 @@ def _target_ranges(river: River, levels: Sequence[Sequence[Array]]) -> Array:
         limits = least_water - plant.most_release, least_water - plant.min_release
         return np.clip(plant.dead - refill, *limits)
 
-    ranges = []
-    for t, (up, down) in enumerate(river.plants):
-        hand_up, hand_down = map(Plant.after_evaporation, (up, down), levels[t])
-        wet_up = river.upstream.marginals[t].at_score(_WET_SCORE)
-        wet_local = river.local[t].at_score(_WET_SCORE)
-        spill = max(hand_up.max() - up.min_release + wet_up - up.capacity, 0)
-        lowest_up = lowest(up, hand_up.min(), wet_up)
-        lowest_down = lowest(down, hand_down.min() + up.min_release, wet_local + spill)
-        highest_down = hand_down.max() + min(up.most_release, hand_up.max() - lowest_up)
-        ranges.append([[lowest_up, hand_up.max()], [lowest_down, highest_down]])
-    return np.array(ranges)
+    up, down = river.plants[t]
+    hand_up, hand_down = map(Plant.after_evaporation, (up, down), _limits(river, t))
+    wet_up = river.upstream.marginals[t].at_score(_WET_SCORE)
+    wet_local = river.local[t].at_score(_WET_SCORE)
+    spill = max(hand_up.max() - up.min_release + wet_up - up.capacity, 0)
+    lowest_up = lowest(up, hand_up.min(), wet_up)
+    lowest_down = lowest(down, hand_down.min() + up.min_release, wet_local + spill)
+    highest_down = hand_down.max() + min(up.most_release, hand_up.max() - lowest_up)
+    return np.array([[lowest_up, hand_up.max()], [lowest_down, highest_down]])
