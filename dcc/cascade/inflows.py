@@ -37,10 +37,10 @@ class Inflows:
         self._steps, self._cells = steps, max(layout.cells, 24)
         link, cross, local = river.upstream.links[t], river.cross[t], river.local[t]
         # Knowing the last upstream inflow narrows both laws.
-        self._sharp = [
-            _sharpness(classes.marginal.finest * np.sqrt(1 - link**2), steps[0]),
-            _sharpness(local.finest * np.sqrt(1 - (cross * link) ** 2), steps[1]),
-        ]
+        narrowing = np.sqrt(1 - np.square([link, cross * link]))
+        widths = narrowing * [classes.marginal.finest, local.finest]
+        # How far to sharpen, from 0 to 1. An inflow far narrower than a step would only ring.
+        self._sharp = np.minimum(1.5 * widths / steps, 1) ** 2
         # Several points to a step, or the maximum would find the gaps between them.
         points = max(64, 12 * self._cells // classes.count)
         scores, chances = _quadrature(ndtri(classes.cumulative), points)
@@ -72,13 +72,18 @@ class Inflows:
         return self._steps[i] * nodes, convolve1d(shared, _filter(self._sharp[i]), mode="constant")
 
     def safe_share(self, i: int, left: Array) -> Array:
-        """How much of each node at `left` counts as within the bounds of reservoir `i`.
+        """How much of each node counts as within the bounds of reservoir `i`.
 
-        It is sharpened too, so near a bound it can leave [0, 1].
+        `left` rises by whole steps along axis `i`. The jump at a bound is smoothed by two boxes,
+        and sharpened by as much, up to F. So near a bound the share can leave [0, 1].
         """
-        plant, step, sharp = self.plants[i], self._steps[i], self._sharp[i]
-        over_lower = _share_over((left - plant.lower) / step, sharp)
-        return over_lower - _share_over((left - plant.upper) / step, sharp)
+
+        def share_over(bound: float) -> Array:
+            near = ((left - bound) / self._steps[i]).clip(-1, 1)
+            return 0.5 + near - near * np.abs(near) / 2
+
+        within = share_over(self.plants[i].lower) - share_over(self.plants[i].upper)
+        return within + 2 * self._sharp[i] / 24 * convolve1d(within, [-1, 2, -1], axis=i)
 
 
 def _quadrature(edges: Array, points: int) -> tuple[Array, Array]:
@@ -89,27 +94,8 @@ def _quadrature(edges: Array, points: int) -> tuple[Array, Array]:
     return scores, density / density.sum(axis=1, keepdims=True)
 
 
-def _sharpness(width: float, step: float) -> float:
-    """How far to sharpen, from 0 to 1. An inflow far narrower than a step would only ring."""
-    return min(1.5 * width / step, 1.0) ** 2
-
-
 def _filter(sharp: float) -> Array:
     of_filter = 5 * sharp / 24
     of_square = 11 * of_filter / 120 + of_filter**2 / 2
     powers = np.array([[0, 0, 1, 0, 0], [0, -1, 2, -1, 0], [1, -4, 6, -4, 1]])
     return np.array([1, of_filter, of_square]) @ powers
-
-
-def _share_over(distance: Array, sharp: float) -> Array:
-    """How much of a node counts as over a bound, if it lies this many steps over it.
-
-    The jump at the bound is smoothed by two boxes, and then sharpened by as much.
-    """
-
-    def share(distance: Array) -> Array:
-        near = distance.clip(-1, 1)
-        return 0.5 + near - near * np.abs(near) / 2
-
-    bend = share(distance - 1) - 2 * share(distance) + share(distance + 1)
-    return share(distance) - sharp * bend / 12

@@ -44,7 +44,7 @@ def _best_in_block(stage: Stage, k: int, continuation: Array, weight: float) -> 
     pay_up = weight * stage.upstream_pay(candidates)
 
     # Candidates of different levels share most of their upstream targets. Each distinct one is a
-    # row, on which W and y + S are splines in the downstream target.
+    # row, on which W (`later`) and y + S (`kept`) are splines in the downstream target.
     in_steps = (stage.at_hand[0] - candidates) / stage.lattices[0].step
     distinct, rows = np.unique(in_steps.round(7), return_inverse=True)
     to_rows = stage.lattices[0].matrix(distinct * stage.lattices[0].step)
@@ -56,7 +56,10 @@ def _best_in_block(stage: Stage, k: int, continuation: Array, weight: float) -> 
         return Windows(lattice, later - float(gain) * kept, most - least)
 
     def fixed_part(water: Array) -> Array:
-        """What is paid for, less its terms in y. Beyond a start lies its y + S, less that of y."""
+        """What is paid for, without the terms in y.
+
+        What is delivered beyond the start x of a block is the y + S of x, less that of the release.
+        """
         return plant.paid_for(
             water, lambda x: lattice.read(kept, rows, water - x) if x <= block.start else 0
         )

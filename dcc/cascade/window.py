@@ -44,10 +44,10 @@ class Windows:
 
         # With only one candidate left to a level, we can afford to visit every node.
         layers, classes, levels = np.indices(choice.shape, sparse=True)
-        window = levels, choice, None
+        window, chosen = (levels, choice, None), (layers, classes, levels, choice, None)
         values = self._on_nodes[layers, classes, rows[levels, choice]]
-        values = np.where(lattice.nodes <= low[window], at_low[layers, classes, *window], values)
-        values = np.where(lattice.nodes >= high[window], at_high[layers, classes, *window], values)
+        values = np.where(lattice.nodes <= low[window], at_low[chosen], values)
+        values = np.where(lattice.nodes >= high[window], at_high[chosen], values)
         return choice, lattice.nodes[values.argmax(axis=-1)]
 
     def _most_on_nodes(self, rows: Index, low: Array, high: Array) -> Array:
