@@ -15,7 +15,7 @@ from dcc.cascade import verify
 from dcc.cascade.grid import Grid
 from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
 from dcc.cascade.river import Cascade, River
-from dcc.cascade.search import GAP, Found, relaxed, search
+from dcc.cascade.search import GAP, Found, estimate, search
 from dcc.cascade.solution import Solution
 
 
@@ -122,10 +122,7 @@ class _Solver:
         """The answer of the first grid that keeps the promise, or else the best of all grids."""
         best, start = None, None
         if not program.safest and (coarse := coarser(self._resolutions[0])):
-            cuts, _ = relaxed(
-                Grid(self._river, coarse, self._progress), program, None, roughness=10
-            )
-            start = cuts.multipliers if cuts.value >= program.worst else None
+            start = estimate(Grid(self._river, coarse, self._progress), program)
         for resolution in self._resolutions:
             # Polishing narrows a gap. But where the figures are off, it exploits the grid's error.
             confirmed = best is not None and best.error < 1
