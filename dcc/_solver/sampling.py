@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,15 +28,46 @@ _MEMORY = 300
 _LEAST_BATCHES = 8
 # An error is itself an estimate, so only under this share of the promise is it plainly small.
 COMFORTABLE = 0.8
+# This share of the profit is well inside the promised gap.
+_LITTLE_PROFIT = 5e-4
 
 
-def estimates(batches: Iterable[Array]) -> Iterator[tuple[Array, Array]]:
-    """After each batch, the means of the figures so far and their standard errors."""
+class Comparison(NamedTuple):
+    """The simulated `means`; how far each figure is `off`, and its `noise`, against the promise.
+
+    If the safety is `spare` and plainly off, it is `replaced` by the simulated one, and so not off.
+    """
+
+    means: Array
+    off: Array
+    noise: Array
+    spare: bool
+    replaced: bool
+
+
+def compare(
+    batches: Iterable[Array], figures: Array, promise: Array, asked: float, price: float | None
+) -> Comparison:
+    """Add batches until it is clear whether the `figures`, safety and profit first, are true.
+
+    Safety is spare if it is more than was `asked`, and at its `price` the difference would buy
+    little profit. A finer grid would then serve only to measure it. With no price, none is spare.
+    """
     runs = []
     for run in batches:
         runs.append(run)
-        if len(runs) >= _LEAST_BATCHES:
-            yield np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1) / math.sqrt(len(runs))
+        if len(runs) < _LEAST_BATCHES:
+            continue
+        means, errors = np.mean(runs, axis=0), np.std(runs, axis=0, ddof=1) / math.sqrt(len(runs))
+        off = np.abs(means[: len(figures)] - figures) / promise
+        noise, more = errors[: len(figures)] / promise, means[0] - asked
+        cheap = price is not None and price * more <= _LITTLE_PROFIT * abs(figures[1])
+        spare = cheap and (not asked or more > 2 * errors[0])
+        if replaced := spare and off[0] > 1 / 4 + 2 * noise[0]:
+            off[0] = 0
+        if is_clear(off, noise, reporting=replaced):
+            break
+    return Comparison(means, off, noise, spare, replaced)
 
 
 def is_clear(off: Array, noise: Array, reporting: bool = False) -> bool:

@@ -17,7 +17,7 @@ from dcc._solver.evaluate import evaluate_policy
 from dcc._solver.nodes import inflow_widths
 from dcc._solver.program import Program
 from dcc._solver.resolution import Resolution
-from dcc._solver.sampling import COMFORTABLE, batches, estimates, is_clear
+from dcc._solver.sampling import COMFORTABLE, batches, compare, is_clear
 from dcc._view import Model
 from dcc.errors import GridWarning
 
@@ -102,14 +102,12 @@ def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:
     if resolved >= _WELL_RESOLVED and (verdict := by_finer_grid(result, 3)).error < 0.5:
         return verdict
 
-    for means, errors in estimates(batches(model, result.policy, progress)):
-        noise = errors[:2] / promise
-        spare = not safest and _has_spare_safety(result, means[0], noise[0])
-        is_off = abs(means[0] - result.probability) / _AGREEMENT > 1 / 4 + 2 * noise[0]
-        judged = _with_simulated_safety(result, means) if spare and is_off else result
-        off = np.abs(means[:2] - _figures(judged)) / promise
-        if is_clear(off, noise, reporting=judged is not result):
-            break
+    asked, price = result.problem.safety, result.safety_price
+    if price is None and not asked and not safest:
+        price = 0.0  # a fixed policy has no price of safety, and here needs none
+    runs = batches(model, result.policy, progress)
+    means, off, noise, spare, replaced = compare(runs, _figures(result), promise, asked, price)
+    judged = _with_simulated_safety(result, means) if replaced else result
     if is_clear(off, noise) or (off - 3 * noise > 0.5).any():
         return _Verdict(judged, means[:2], (off + 2 * noise).max())
     if spare and 2 * noise[0] < 1:
@@ -121,17 +119,6 @@ def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:
 
 def _figures(result: Result) -> Array:
     return np.array([result.probability, result.profit])
-
-
-def _has_spare_safety(result: Result, simulated: float, noise: float) -> bool:
-    """Whether the safety is more than was asked, and the difference would buy little profit.
-
-    A finer grid would then serve only to measure it.
-    """
-    asked, spare = result.problem.safety, simulated - result.problem.safety
-    if asked and (result.safety_price is None or spare <= 2 * noise * _AGREEMENT):
-        return False
-    return (result.safety_price or 0) * spare <= _GAP / 2 * abs(result.profit)
 
 
 def _with_simulated_safety(result: Result, means: Array) -> Result:

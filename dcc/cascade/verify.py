@@ -12,7 +12,7 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver import explain
-from dcc._solver.sampling import estimates, is_clear, quasi_random_noise, years_at_once
+from dcc._solver.sampling import compare, quasi_random_noise, years_at_once
 from dcc.cascade.river import NAMES, River
 from dcc.cascade.simulation import Simulation, simulate
 from dcc.cascade.solution import Solution
@@ -20,8 +20,6 @@ from dcc.errors import GridWarning, Infeasible
 
 # The promise: for safety, for relative profit, and for a final level against the horizon's flow.
 _AGREEMENT = 0.003
-# A cost under this share of the profit is well inside the promised gap.
-_NO_COST = 3e-4
 # Water missing under the dead storage matters from this share of the horizon's flow.
 _NOTHING_MISSING = 1e-3
 # Batches are added until the verdict is clear. Consecutive years cannot be quasi-random.
@@ -59,27 +57,16 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
         finals = [each.levels[:, -1].mean() for each in (run.upstream, run.downstream)]
         return np.array([run.probability, run.profit, *finals])[: len(reported)]
 
-    for found, errors in estimates(map(figures, _runs(river, solution))):
-        # The differences and their standard errors, as shares of what the promise allows.
-        off, error = np.abs(found - reported) / allowed, errors / allowed
-        replaced = not safest and off[0] > 0.5 and _costs_nothing(solution, found[0], profit)
-        if replaced:
-            off[0] = 0
-        if is_clear(off, error, reporting=replaced):
-            break
+    batches = map(figures, _runs(river, solution))
+    asked, price = river.cascade.safety, None if safest else solution.safety_price
+    found, off, noise, _, replaced = compare(batches, reported, allowed, asked, price)
     if replaced:
         solution = replace(solution, probability=float(found[0]))
-    doubts = np.nan_to_num(off + 2 * error, nan=np.inf)
+    doubts = np.nan_to_num(off + 2 * noise, nan=np.inf)
     wrong = ", ".join(
         f"{names[i]} {found[i]:.4g} (not {reported[i]:.4g})" for i in np.flatnonzero(doubts >= 1)
     )
     return solution, float(doubts.max()), wrong and f"a simulation of the rule finds {wrong}"
-
-
-def _costs_nothing(solution: Solution, safety: float, profit: float) -> bool:
-    """Whether `safety` is more than was asked, at a cost that is nothing against `profit`."""
-    spare = safety - solution.river.safety
-    return spare >= 0 and spare * solution.safety_price < _NO_COST * profit
 
 
 def warn_of_missing_levels(river: River) -> None:
