@@ -45,31 +45,25 @@ class Program:
     worst: float
 
     @classmethod
-    def of(cls, model: Model, *, safest: bool = False) -> Program:
-        """The program of one reservoir. Its water is the final level, or minus the release."""
-        volume = model.inflow_size
-        if model.physical:
-            volume += 0 if model.repeat else abs(model.water_target - model.initial)
-            water = model.water_target + _INSIDE * volume
-        else:
-            water = -model.water_target
-        pays = np.array([p.unit_pay(np.array([p.dead, p.capacity])) for p in model.plants])
-        pays *= model.plants[0].blocks[0].factor
-        dearest = float(np.abs(pays).max()) or 1.0
-        # Water starts at its mean pay, which under an inequality cannot be negative.
-        water_multiplier = max(pays.mean() / dearest, 0 if model.physical else -np.inf)
-        first = np.array([_FIRST_SAFETY_MULTIPLIER, water_multiplier]) * (not safest)
-        never_negative = safest or pays.min() >= 0
+    def of(cls, *models: Model, safest: bool = False) -> Program:
+        """The program of one reservoir, or of several in series from the top down."""
+        volumes, waters, dearest, mean, worst = np.array([_sizes(each) for each in models]).T
+        top, shares = models[0], volumes / volumes[-1]
+        pay = float(dearest @ shares) or 1.0
+        # Water starts at the mean pay of the turbines that it has yet to pass. Under an inequality
+        # that cannot be negative.
+        ahead = mean[::-1].cumsum()[::-1].clip(0 if top.physical else -np.inf)
         # A horizon that repeats has no requirement on water.
-        constraints = slice(1 if model.repeat else 2)
+        constraints = slice(1 if top.repeat else None)
+        first = np.append(_FIRST_SAFETY_MULTIPLIER, ahead * shares / pay) * (not safest)
         return cls(
             safest=safest,
-            unit=1.0 if safest else dearest * volume,
-            scales=np.array([1, volume])[constraints],
-            required=np.array([0 if safest else _aimed_safety(model.safety), water])[constraints],
-            equality=np.array([False, not model.physical])[constraints],
+            unit=1.0 if safest else pay * float(volumes[-1]),
+            scales=np.append(1, volumes)[constraints],
+            required=np.append(0 if safest else _aimed_safety(top.safety), waters)[constraints],
+            equality=np.array([False, *(not each.physical for each in models)])[constraints],
             first_multipliers=first[constraints],
-            worst=-1e-9 if never_negative else -2 * (1 + model.spans.max() / volume),
+            worst=-1e-9 if safest else float(worst.sum()),
         )
 
     @property
@@ -96,6 +90,21 @@ class Program:
 
     def met(self, outcome: Array) -> bool:
         return bool(np.abs(self.misses(outcome)).max() <= SLACK)
+
+
+def _sizes(model: Model) -> tuple[float, ...]:
+    """A reservoir's volume and required water, its dearest and mean pay, and its worst objective.
+
+    Its water is the final level, or minus the release.
+    """
+    volume, water = model.inflow_size, -model.water_target
+    if model.physical:
+        volume += 0 if model.repeat else abs(model.water_target - model.initial)
+        water = model.water_target + _INSIDE * volume
+    pays = np.array([p.unit_pay(np.array([p.dead, p.capacity])) for p in model.plants])
+    pays *= model.plants[0].blocks[0].factor
+    worst = -1e-9 if pays.min() >= 0 else -2 * (1 + model.spans.max() / volume)
+    return volume, water, np.abs(pays).max(), pays.mean(), worst
 
 
 def _aimed_safety(safety: float) -> float:

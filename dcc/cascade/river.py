@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from dcc._checks import Array
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
 from dcc._model.plausibility import unit_hint
-from dcc._model.seasons import ByStage
 from dcc._solver.program import Program
 from dcc._view import Model
 from dcc.inflow import Inflow
@@ -24,7 +23,7 @@ from dcc.problem import Problem, Reservoir
 NAMES = ("upstream", "downstream")
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Cascade:
     """Two reservoirs in series, under physical accounting.
 
@@ -56,45 +55,29 @@ class Cascade:
     Cascade(6 stages, safety 0.9)
     """
 
-    reservoirs: tuple[Reservoir, ...]
+    reservoirs: Sequence[Reservoir]
     inflow: Inflow
-    local: tuple[Any, ...]
-    cross: float | tuple[float, ...]
-    safety: float
-    price: ByStage
-    blocks: tuple[tuple[float, float], ...] | None
-    repeat: bool
+    _: KW_ONLY
+    local: Sequence[Any]
+    cross: ArrayLike = 0.0
+    safety: float = 0.9
+    price: ArrayLike = 1.0
+    blocks: ArrayLike | None = None
+    repeat: bool = False
 
-    def __init__(
-        self,
-        reservoirs: Sequence[Reservoir],
-        inflow: Inflow,
-        *,
-        local: Iterable[Any],
-        cross: ArrayLike = 0.0,
-        safety: float = 0.9,
-        price: ArrayLike = 1.0,
-        blocks: ArrayLike | None = None,
-        repeat: bool = False,
-    ) -> None:
-        _check_pair(reservoirs)
-        if not isinstance(inflow, Inflow):
-            raise ValueError(f"inflow must be a dcc.Inflow, not {type(inflow).__name__}")
-        vars(self).update(inflow=inflow, safety=safety, price=price, blocks=blocks, repeat=repeat)
+    def __post_init__(self) -> None:
+        _check_pair(self.reservoirs)
         # What is wrong even for a plain reservoir is the fault of neither.
         shared = _problem(self, Reservoir(0, 1, 0, 0, 0, max_release=1))
         vars(self).update(
-            safety=shared.safety,
-            price=shared.price,
-            blocks=shared.blocks,
-            repeat=shared.repeat,
-            local=_checked_local(local, inflow.stages),
-            cross=_checks.one_or_each("cross", cross),
+            {name: getattr(shared, name) for name in ("safety", "price", "blocks", "repeat")},
+            local=_checked_local(self.local, self.stages),
+            cross=_checks.one_or_each("cross", self.cross),
         )
         if np.abs(_checks.spread_over("cross", self.cross, self.stages)).max() >= 1:
             raise ValueError(f"cross must lie strictly between -1 and 1, not {self.cross!r}")
         laid = []
-        for name, reservoir in zip(NAMES, reservoirs, strict=True):
+        for name, reservoir in zip(NAMES, self.reservoirs, strict=True):
             try:
                 laid.append(_problem(self, reservoir).reservoir)
             except ValueError as error:
@@ -148,15 +131,8 @@ def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:
     with warnings.catch_warnings():
         # The hint on units would measure the downstream reservoir against the wrong inflow.
         warnings.simplefilter("ignore", UserWarning)
-        return Problem(
-            reservoir,
-            cascade.inflow,
-            cascade.safety,
-            cascade.price,
-            "physical",
-            blocks=cascade.blocks,
-            repeat=cascade.repeat,
-        )
+        asked = cascade.inflow, cascade.safety, cascade.price, "physical"
+        return Problem(reservoir, *asked, blocks=cascade.blocks, repeat=cascade.repeat)
 
 
 class River:
@@ -187,25 +163,10 @@ class River:
         self.volumes = np.array([model.inflow_size for model in self.models])
 
     def program(self, *, safest: bool) -> Program:
-        """The programs of both reservoirs, joined: one objective, one safety and both floors."""
-        up, down = (Program.of(model, safest=safest) for model in self.models)
-        # A reservoir that earns nothing has a unit that means nothing.
-        earns = [any(p.unit_pay(p.thresholds).any() for p in each.plants) for each in self.models]
-        unit = 1.0 if safest else float(np.dot(earns, [up.unit, down.unit])) or 1.0
-        scales = np.append(up.scales, down.scales[1:])
-        # Water starts at the mean pay of the turbines that it has yet to pass.
-        pay_up, pay_down = (each.weights(each.first_multipliers)[2:] for each in (up, down))
-        water = np.append(pay_up + pay_down, pay_down) * scales[1:] / unit
-        return Program(
-            safest=safest,
-            unit=unit,
-            scales=scales,
-            required=np.append(up.required, down.required[1:]),
-            equality=np.append(up.equality, down.equality[1:]),
-            first_multipliers=np.append(up.first_multipliers[0], water),
-            # Sharpened weights can take an objective of 0 a little under that.
-            worst=up.worst + down.worst - 1e-3,
-        )
+        """One objective, one safety and both floors."""
+        program = Program.of(*self.models, safest=safest)
+        # Sharpened weights can take an objective of 0 a little under that.
+        return replace(program, worst=program.worst - 1e-3)
 
     def local_inflow(self, t: int, upstream: Array, noise: Array) -> Array:
         """The local inflow that goes with an upstream inflow and with standard normal noise."""
