@@ -37,7 +37,7 @@ class Paths:
         last: Array | None,
         progress: Progress,
     ) -> None:
-        self._models, self._ask, self._progress = models, ask, progress
+        self.models, self._ask, self._progress = models, ask, progress
         self._local, self._last = local, last
         self._initial = np.array([[model.initial] for model in models])
         self._stages, self._count = local[0].shape
@@ -84,12 +84,12 @@ class Paths:
             levels = self.levels[:, t, paths]
             planned = self._ask(t, levels, last, violated)
             arriving = last = self._local[0][t, paths]
-            for i, model in enumerate(self._models):
+            for i, model in enumerate(self.models):
                 release = planned[i] if model.physical else np.where(violated, 0.0, planned[i])
                 end = model.plants[t].step(levels[i], release, arriving)
                 self.releases[i, t, paths], self.breaches[i, t, paths] = end.delivered, end.breach
                 self.levels[i, t + 1, paths] = end.level
                 violated |= end.breach != 0
-                if i + 1 < len(self._models):
+                if i + 1 < len(self.models):
                     arriving = self._local[i + 1][t, paths] + (end.delivered + end.spill)
                     self.inflows[i + 1][t, paths] = arriving

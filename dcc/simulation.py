@@ -198,21 +198,25 @@ def simulate(
     with Progress("simulating") as progress, _checks.enough_memory(_FEWER_PATHS):
         by_stage, last = inflows_to_run(model, paths, seed, inflows, carry)
         run = Paths([model], ask.of_each, [by_stage], last, progress)
-        if carry:
-            run.run_in_turn()
-        else:
-            run.run_side_by_side(in_batches=ask.is_ours)
-    return record_of(run, 0, problem)
+        return simulations(run, carry, in_batches=ask.is_ours)[0]
 
 
-def record_of(run: Paths, reservoir: int, problem: Problem) -> Simulation:
-    return Simulation(
-        problem=problem,
-        inflows=run.inflows[reservoir].T,
-        levels=run.levels[reservoir].T,
-        releases=run.releases[reservoir].T,
-        breaches=run.breaches[reservoir].T,
-    )
+def simulations(run: Paths, carry: bool, in_batches: bool) -> list[Simulation]:
+    """Run the paths, and give the record of each reservoir."""
+    if carry:
+        run.run_in_turn()
+    else:
+        run.run_side_by_side(in_batches)
+    return [
+        Simulation(
+            problem=model.problem,
+            inflows=run.inflows[i].T,
+            levels=run.levels[i].T,
+            releases=run.releases[i].T,
+            breaches=run.breaches[i].T,
+        )
+        for i, model in enumerate(run.models)
+    ]
 
 
 def inflows_to_run(

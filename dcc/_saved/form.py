@@ -97,15 +97,19 @@ def encode_inflow(inflow: Inflow) -> dict[str, Any]:
 
 
 def _decode_problem(saved: Fields) -> Problem:
-    return Problem(
-        decode_reservoir(saved.part("reservoir")),
-        decode_inflow(saved.part("inflow")),
-        saved.number("safety"),
-        saved.one_or_each("price"),
-        saved.get("accounting", str),
-        blocks=saved.optional("blocks", lambda key: saved.array(key, (None, 2))),
-        repeat=saved.get("repeat", bool),
-    )
+    reservoir = decode_reservoir(saved.part("reservoir"))
+    return Problem(reservoir, accounting=saved.get("accounting", str), **decode_terms(saved))
+
+
+def decode_terms(saved: Fields) -> dict[str, Any]:
+    """The arguments that any number of reservoirs have in common."""
+    return {
+        "inflow": _decode_inflow(saved.part("inflow")),
+        "safety": saved.number("safety"),
+        "price": saved.one_or_each("price"),
+        "blocks": saved.optional("blocks", lambda key: saved.array(key, (None, 2))),
+        "repeat": saved.get("repeat", bool),
+    }
 
 
 def decode_reservoir(part: Fields) -> Reservoir:
@@ -124,7 +128,7 @@ def decode_laws(saved: Fields, key: str) -> list[Any]:
     return [laws[repr(part.values)] for part in parts]
 
 
-def decode_inflow(saved: Fields) -> Inflow:
+def _decode_inflow(saved: Fields) -> Inflow:
     return Inflow(
         decode_laws(saved, "laws"),
         saved.one_or_each("rho"),

@@ -107,11 +107,10 @@ def simulate(
         if local is None:
             seed = _checks.generator(seed)
             paths = _checks.count("paths", paths, _checks.MAX_PATH_STAGES // (2 * model.stages))
-        upstream, last = simulation.inflows_to_run(model.upstream, paths, seed, inflows, carry)
-        if local is None:
-            noise = _checks.generator(seed).standard_normal(upstream.shape)
-            joining = model.local_paths(upstream, noise)
+            upstream, last = simulation.inflows_to_run(model.upstream, paths, seed, None, carry)
+            joining = model.local_paths(upstream, seed.standard_normal(upstream.shape))
         else:
+            upstream, last = simulation.inflows_to_run(model.upstream, paths, seed, inflows, carry)
             joining = np.atleast_2d(_checks.numbers("local", local)).T.copy()
             if joining.shape != upstream.shape:
                 raise ValueError(
@@ -119,11 +118,7 @@ def simulate(
                     f"not {joining.T.shape}"
                 )
         run = Paths(model.models, ask, [upstream, joining], last, progress)
-        if carry:
-            run.run_in_turn()
-        else:
-            run.run_side_by_side(in_batches=type(policy) is Rule)
-    up, down = (simulation.record_of(run, i, each.problem) for i, each in enumerate(model.models))
+        up, down = simulation.simulations(run, carry, in_batches=type(policy) is Rule)
     return Simulation(upstream=up, downstream=down, local=joining.T)
 
 
