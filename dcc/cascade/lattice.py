@@ -53,8 +53,11 @@ class Lattice(NamedTuple):
         """The values at `points` of `splines` by (..., row, node). Each point has its own row."""
         first, weights = self.stencil(points, rows)
         end_to_end = splines.reshape(*splines.shape[:-2], -1)
-        left, middle, right = (end_to_end.take(first + k, axis=-1) for k in range(3))
-        return weights[0] * left + weights[1] * middle + weights[2] * right
+        left, middle, right = (
+            weight.astype(splines.dtype) * end_to_end.take(first + k, axis=-1)
+            for k, weight in enumerate(weights)
+        )
+        return left + middle + right
 
     def matrix(self, points: Array) -> Array:
         """The matrix that takes a spline's coefficients to its values at `points`."""

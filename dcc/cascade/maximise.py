@@ -31,7 +31,9 @@ _POLISH = (1 / 3, 1 / 9)
 
 def best_releases(stage: Stage, continuation: Array, weight: float) -> Array:
     """The candidates that maximise `weight` times the pay, plus the continuation value."""
-    blocks = range(len(stage.plants[1].blocks))
+    # A block that lies outside the release limits has no width. Under a fixed release, none has.
+    widths = np.diff(stage.corners[1])
+    blocks = [k for k, width in enumerate(widths) if width or not widths.any()]
     options = [_best_in_block(stage, k, continuation, weight) for k in blocks]
     return _best_of(stage, options, continuation, weight) if len(options) > 1 else options[0]
 

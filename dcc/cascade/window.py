@@ -8,7 +8,6 @@ from two runs of half the length. Two overlapping runs then cover any window.
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from dcc._checks import Array
 from dcc._solver.axis import Index
@@ -20,9 +19,10 @@ class Windows:
 
     def __init__(self, lattice: Lattice, splines: Array, width: float) -> None:
         self._lattice, self._splines, self._width = lattice, splines, width
-        # These are the spline's three weights at a node. It is never read at the first one.
-        self._on_nodes = convolve1d(splines, [1 / 8, 3 / 4, 1 / 8])
-        self._on_nodes[..., 0] = -np.inf
+        # The spline's values at its nodes. It is never read at the first or the last one.
+        self._on_nodes = np.full_like(splines, -np.inf)
+        neighbours = splines[..., :-2] + splines[..., 2:]
+        self._on_nodes[..., 1:-1] = 3 / 4 * splines[..., 1:-1] + neighbours / 8
         # `maxima` has the most of the `run` nodes up to each node. The 1e-7 allows for rounding.
         maxima, run = self._on_nodes.copy(), 1
         while 2 * run < min(width / lattice.step + 1e-7, lattice.size):
