@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from dcc._checks import Array
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
 from dcc._model.plausibility import unit_hint
+from dcc._model.seasons import ByStage
 from dcc._solver.program import Program
 from dcc._view import Model
 from dcc.inflow import Inflow
@@ -23,7 +24,7 @@ from dcc.problem import Problem, Reservoir
 NAMES = ("upstream", "downstream")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Cascade:
     """Two reservoirs in series, under physical accounting.
 
@@ -55,29 +56,43 @@ class Cascade:
     Cascade(6 stages, safety 0.9)
     """
 
-    reservoirs: Sequence[Reservoir]
+    reservoirs: tuple[Reservoir, ...]
     inflow: Inflow
-    _: KW_ONLY
-    local: Sequence[Any]
-    cross: ArrayLike = 0.0
-    safety: float = 0.9
-    price: ArrayLike = 1.0
-    blocks: ArrayLike | None = None
-    repeat: bool = False
+    local: tuple[Any, ...]
+    cross: float | tuple[float, ...]
+    safety: float
+    price: ByStage
+    blocks: tuple[tuple[float, float], ...] | None
+    repeat: bool
 
-    def __post_init__(self) -> None:
-        _check_pair(self.reservoirs)
+    def __init__(
+        self,
+        reservoirs: Sequence[Reservoir],
+        inflow: Inflow,
+        *,
+        local: Iterable[Any],
+        cross: ArrayLike = 0.0,
+        safety: float = 0.9,
+        price: ArrayLike = 1.0,
+        blocks: ArrayLike | None = None,
+        repeat: bool = False,
+    ) -> None:
+        _check_pair(reservoirs)
+        vars(self).update(inflow=inflow, safety=safety, price=price, blocks=blocks, repeat=repeat)
         # What is wrong even for a plain reservoir is the fault of neither.
         shared = _problem(self, Reservoir(0, 1, 0, 0, 0, max_release=1))
         vars(self).update(
-            {name: getattr(shared, name) for name in ("safety", "price", "blocks", "repeat")},
-            local=_checked_local(self.local, self.stages),
-            cross=_checks.one_or_each("cross", self.cross),
+            safety=shared.safety,
+            price=shared.price,
+            blocks=shared.blocks,
+            repeat=shared.repeat,
+            local=_checked_local(local, inflow.stages),
+            cross=_checks.one_or_each("cross", cross),
         )
         if np.abs(_checks.spread_over("cross", self.cross, self.stages)).max() >= 1:
             raise ValueError(f"cross must lie strictly between -1 and 1, not {self.cross!r}")
         laid = []
-        for name, reservoir in zip(NAMES, self.reservoirs, strict=True):
+        for name, reservoir in zip(NAMES, reservoirs, strict=True):
             try:
                 laid.append(_problem(self, reservoir).reservoir)
             except ValueError as error:
@@ -131,8 +146,15 @@ def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:
     with warnings.catch_warnings():
         # The hint on units would measure the downstream reservoir against the wrong inflow.
         warnings.simplefilter("ignore", UserWarning)
-        asked = cascade.inflow, cascade.safety, cascade.price, "physical"
-        return Problem(reservoir, *asked, blocks=cascade.blocks, repeat=cascade.repeat)
+        return Problem(
+            reservoir,
+            cascade.inflow,
+            cascade.safety,
+            cascade.price,
+            "physical",
+            blocks=cascade.blocks,
+            repeat=cascade.repeat,
+        )
 
 
 class River:

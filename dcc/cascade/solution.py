@@ -120,8 +120,16 @@ def _encode(solution: Solution) -> dict[str, Any]:
     }
 
 
+def _upgrade_version_1(saved: Fields) -> None:
+    """Its rules interpolate everywhere, and their figures were checked so."""
+    for stage in saved.part("policy").parts("stages", _checks.MAX_STAGES):
+        stage.values["jump"] = "inf"
+
+
 def _decode(document: dict[str, Any]) -> dict[str, Any]:
     saved = Fields(document)
+    if document["version"] == 1:
+        _upgrade_version_1(saved)
     part, grid, figures = saved.part("river"), saved.part("grid"), saved.part("figures")
     cascade = Cascade(
         [form.decode_reservoir(each) for each in part.parts("reservoirs", 2)],
@@ -132,10 +140,6 @@ def _decode(document: dict[str, Any]) -> dict[str, Any]:
     river, stages = River(cascade), saved.part("policy").parts("stages", _checks.MAX_STAGES)
     if len(stages) != river.stages:
         raise ValueError(f"the policy has {len(stages)} stages and the cascade {river.stages}")
-    if document["version"] == 1:
-        # Its rules interpolate everywhere, and their figures were checked so.
-        for stage in stages:
-            stage.values["jump"] = "inf"
     if not 0 <= figures.number("probability") <= 1:
         raise ValueError("figures.probability is not between 0 and 1")
 
