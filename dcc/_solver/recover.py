@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from itertools import pairwise
-from typing import NamedTuple
+from operator import attrgetter
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from dcc._solver.program import SLACK, Program
 # A plan holds, for each stage, the target in every state.
 Plan = list[Array]
 Mask = NDArray[np.bool_]
+_Found = TypeVar("_Found")
 
 # Broyden's method needs three or four steps where it works at all.
 _MOST_STEPS = 16
@@ -29,6 +31,11 @@ class Response(NamedTuple):
     plan: Plan
     masses: Sequence[Array]
     outcome: Array
+
+
+def better(one: _Found | None, other: _Found | None) -> _Found | None:
+    """Of two feasible plans, either of which may be missing, that with the higher `objective`."""
+    return max(filter(None, (one, other)), key=attrgetter("objective"), default=None)
 
 
 class Mixture:

@@ -22,7 +22,7 @@ from dcc._solver.grid_problem import GridProblem, Measured
 from dcc._solver.maximise import Window
 from dcc._solver.nodes import inflow_widths
 from dcc._solver.program import Program
-from dcc._solver.recover import Mixture, Plan, Response
+from dcc._solver.recover import Mixture, Plan, Response, better
 from dcc._solver.relax import FAR, NEAR, VERY_NEAR, relax, tolerance
 from dcc.evaluation import Evaluation
 
@@ -54,10 +54,6 @@ class Found(NamedTuple):
     figures: Evaluation
     objective: float
     multipliers: Array
-
-
-def _better(one: Found | None, other: Found | None) -> Found | None:
-    return max(filter(None, (one, other)), key=lambda found: found.objective, default=None)
 
 
 @dataclass
@@ -121,7 +117,7 @@ class Search:
         self.bound = max(leaf.bound for leaf in leaves)
         if fallback:
             measured = self._grid.forward(fallback, exact=True)
-            self.best = _better(self.best, self._found(fallback, measured, self._root.multipliers))
+            self.best = better(self.best, self._found(fallback, measured, self._root.multipliers))
         if self._spare and not self.best:
             self.best = self._spare._replace(multipliers=self._root.multipliers)
 
@@ -159,13 +155,13 @@ class Search:
         held = self._relax(_Node(windows, node.multipliers, VERY_NEAR)) if windows else mixture
         if held:
             recover = partial(self._recover, held, windows or node.windows, parent)
-            self.best = _better(self.best, recover())
+            self.best = better(self.best, recover())
             if node is self._root and not self._within(node.value, _WIDE_GAP):
                 # Branching cannot close a gap that is spread over many unlikely states.
-                self.best = _better(self.best, recover(stitch=True))
+                self.best = better(self.best, recover(stitch=True))
         elif not self.best:
             # Nothing makes up for the move to the nodes. The blend may rely on a coin toss.
-            self._spare = _better(self._spare, self._recover(mixture, node.windows, parent))
+            self._spare = better(self._spare, self._recover(mixture, node.windows, parent))
         return mixture
 
     def _relax(self, node: _Node, gap: float | None = None) -> Mixture | None:
@@ -181,7 +177,7 @@ class Search:
             measured = grid.forward(plan)
             outcome = program.outcome(measured.totals)
             if self.best is None and program.met(outcome):
-                self._spare = _better(self._spare, self._found(plan, measured, node.multipliers))
+                self._spare = better(self._spare, self._found(plan, measured, node.multipliers))
             return Response(plan, measured.masses, outcome)
 
         cuts, mixture = relax(

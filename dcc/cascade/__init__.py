@@ -5,15 +5,15 @@ Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. 
 1. ``river.py`` has the problem.
 2. ``lattice.py`` and ``layout.py`` have the nodes, and ``inflows.py`` the inflows' weights on them.
 3. ``transition.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
-4. ``stage.py`` has the pay in its second line. ``maximise.py`` and ``downstream.py`` take the
-   maximum there.
+4. ``stage.py`` has the pay in its second line. ``maximise.py`` takes the maximum there, with the
+   help of ``window.py``.
 5. ``grid.py`` chains the stages into a backward and a forward pass.
 6. ``search.py`` finds the multipliers, and a plan that meets the constraints.
 7. ``solvers.py`` tries the grids of ``resolution.py`` until ``verify.py`` confirms the rule.
 
 The answer is in ``rule.py`` and ``solution.py``, and ``simulation.py`` runs any policy.
 
-The chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and y + S is `effective`. A
+The chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and its S is `cuts`. A
 `weight` is that of the profit in the Lagrangian. In (15.8), the lower level is both `lower` and
 `dead`, and the upper level both `upper` and `capacity`. That equation has one block, one class, no
 evaporation and no `repeat`.

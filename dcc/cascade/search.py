@@ -17,12 +17,14 @@ import numpy as np
 from dcc._checks import Array
 from dcc._solver.dual import Cuts
 from dcc._solver.program import Program
-from dcc._solver.recover import Mixture, Plan, Response
+from dcc._solver.recover import Mixture, Plan, Response, better
 from dcc._solver.relax import FAR, NEAR, relax, tolerance
 from dcc.cascade.grid import Grid
 
-# The promised gap; and how near a search, and an estimate, come to the dual function's minimum.
-GAP, _FINE, _ROUGH = 0.002, 5e-5, 5e-4
+# The promised gap.
+GAP = 0.002
+# How near a search, and an estimate, come to the minimum of the dual function.
+_FINE, _ROUGH = 5e-5, 5e-4
 # Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
 # relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
 _INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
@@ -30,6 +32,10 @@ _INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
 _MARGINS = (1e-4, 2e-3)
 # Responses are kept for the mixture, up to about 250 MB of them.
 _CACHED_STATES = 10_000_000
+
+
+class _GoodEnough(Exception):
+    """Primal recovery has met a feasible plan near the bound, and need not go on."""
 
 
 class Found(NamedTuple):
@@ -55,7 +61,7 @@ def search(grid: Grid, program: Program, start: Array | None) -> tuple[Found | N
         # either. Hold each in turn, and let the later stages meet the constraints.
         for first in grid.rival_starts(mixture.plans):
             held = _relaxed(grid, program, start, first)
-            best = _better(best, _recover(grid, program, *held))
+            best = better(best, _recover(grid, program, *held))
     return best, cuts.multipliers
 
 
@@ -104,19 +110,15 @@ def _recover(
         nonlocal best
         totals = grid.forward(plan).totals
         if program.met(program.outcome(totals)):
-            best = _better(best, Found(plan, totals, program.outcome(totals)[0]))
+            best = better(best, Found(plan, totals, program.outcome(totals)[0]))
         if _is_near(best, cuts, _GOOD_ENOUGH):
-            raise StopIteration  # ends the recovery, below
+            raise _GoodEnough
         return _tightened(program, margin + _INSIDE).outcome(totals)
 
     if mixture:
-        with suppress(StopIteration):
+        with suppress(_GoodEnough):
             mixture.feasible_plan(grid.admit, outcome)
     return best
-
-
-def _better(one: Found | None, other: Found | None) -> Found | None:
-    return max(filter(None, (one, other)), key=lambda found: found.objective, default=None)
 
 
 def _is_near(found: Found | None, cuts: Cuts, gap: float) -> bool:
