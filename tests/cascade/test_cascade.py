@@ -170,6 +170,7 @@ def test_a_replayed_path():
     assert run.probability == 0
 
 
+@pytest.mark.parametrize("price", [1, -1])
 @pytest.mark.parametrize(
     ("up", "down", "blocks"),
     [
@@ -177,11 +178,13 @@ def test_a_replayed_path():
         (PLANT, PLANT, BLOCKS),
         (TOY, PLANT, None),
         (TOY, replace(TOY, min_release=0.7, max_release=0.9), None),
+        (TOY, replace(PLANT, min_release=1.2, max_release=2), BLOCKS),
+        (TOY, replace(TOY, min_release=1.5, max_release=1.5), BLOCKS),
     ],
-    ids=["no limit", "blocks", "bypass", "limits under a step apart"],
+    ids=["no limit", "blocks", "bypass", "under a step apart", "a block always full", "no choice"],
 )
-def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks):
-    river = River(river_of(up, down, stages=2, rho=0.5, blocks=blocks))
+def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks, price):
+    river = River(river_of(up, down, stages=2, rho=0.5, blocks=blocks, price=price))
     stage = Grid(river, Resolution(5, 2), Progress("")).stages[1]
     # Noise has maxima everywhere, so no search that is merely local would pass.
     later = np.random.default_rng(0).normal(0, 8, stage.transition.cuts.shape)
