@@ -1,6 +1,6 @@
 """Two reservoirs in series under one joint chance constraint. Chapter 15 derives the method.
 
-Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. Then:
+Read ``dcc/_model/physics.py`` first, and `Stencil` and `Axis` in ``dcc/_solver/axis.py``. Then:
 
 1. ``river.py`` has the problem.
 2. ``lattice.py`` and ``layout.py`` have the nodes, and ``inflows.py`` the inflows' weights on them.
@@ -13,10 +13,10 @@ Read ``dcc/_model/physics.py`` first, and `Stencil` in ``dcc/_solver/axis.py``. 
 
 The answer is in ``rule.py`` and ``solution.py``, and ``simulation.py`` runs any policy.
 
-The chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and its S is `cuts`. A
-`weight` is that of the profit in the Lagrangian. In (15.8), the lower level is both `lower` and
-`dead`, and the upper level both `upper` and `capacity`. That equation has one block, one class, no
-evaporation and no `repeat`.
+The chapter's W is `continuation`, its g is `unit_pay`, its u is `left`, and its S is `mean_cuts`.
+The Lagrangian's `weights` are those of the profit, the safety and both final levels, and `weight`
+is the first of them. In (15.8), the lower level is both `lower` and `dead`, and the upper level
+both `upper` and `capacity`. That equation has one block, one class, no evaporation and no `repeat`.
 
 Arrays over states have the shape (layer, inflow class, upstream level, downstream level). Layer 0
 has kept its bounds so far, and layer 1 has broken one. A class is an interval of the last upstream

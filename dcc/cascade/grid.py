@@ -83,7 +83,8 @@ class Grid:
     def backward(self, weights: Array, *, bound: bool = False) -> tuple[Plan, float]:
         """The plan with the most ``weights @ totals``, and that most.
 
-        For a `bound` it always polishes, and breaks no ties.
+        If the horizon repeats, the most is the upper bound max(Bh - h). For a `bound` it always
+        polishes, and breaks no ties.
         """
         final = np.tensordot(weights[1:], self._final, 1)
         # The Lagrangian's size, as a scale for the tie-break and for stopping: the profit's unit
@@ -133,7 +134,7 @@ class Grid:
         return masses
 
     def forward(self, plan: Plan, *, exact: bool = True) -> Measured:
-        """Measure a plan; if the horizon repeats, over a year of the long run."""
+        """Measure a plan. If the horizon repeats, take the long run, roughly unless `exact`."""
         start = self._start
         if self.river.repeat:
             error = 1e-12 if exact else 1e-7

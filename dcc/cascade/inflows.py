@@ -2,12 +2,13 @@ r"""A stage's two inflows as weights on evenly spaced nodes.
 
 Sharing an inflow between two nodes adds to its variance, and so does reading a spline between
 nodes. Left alone, that would overstate the risk. So the inflow's weights are *sharpened*: filtered
-to take out as much as the two put in.
+to take out as much as the two put in. Some come out negative. On a first reading, take them for
+probabilities, and skip the next paragraph and `_filter`.
 
 A *box* is the mean over one step, which adds a twelfth of a squared step to a variance. Sharing
 smooths as two boxes do, and a quadratic spline as three. With :math:`F` for the filter (-1, 2, -1),
 the logarithm of a box's inverse has the series :math:`F/24 + 11 F^2/2880 + \dots`, and sharpening
-is the exponential of five times that, up to :math:`F^2`.
+is the exponential of five times that, up to :math:`F^2`. An inflow narrower than a step gets less.
 """
 
 from __future__ import annotations
@@ -36,10 +37,10 @@ class Inflows:
         self.plants, self.mixing = river.plants[t], classes.mixing
         self._steps, self._cells = steps, max(layout.cells, 24)
         link, cross, local = river.upstream.links[t], river.cross[t], river.local[t]
-        # Knowing the last upstream inflow narrows both laws.
+        # Knowing the last upstream inflow narrows both laws. `finest` is a law's narrowest feature.
         narrowing = np.sqrt(1 - np.square([link, cross * link]))
         widths = narrowing * [classes.marginal.finest, local.finest]
-        # How far to sharpen, from 0 to 1. An inflow far narrower than a step would only ring.
+        # How far to sharpen, from 0 to 1. An inflow far narrower than a step would only oscillate.
         self._sharp = np.minimum(1.5 * widths / steps, 1) ** 2
         # Several points to a step, or the maximum would find the gaps between them.
         points = max(64, 12 * self._cells // classes.count)

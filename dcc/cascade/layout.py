@@ -58,9 +58,9 @@ def _levels(limits: Array, origin: float, step: float) -> Array:
 def _target_ranges(river: River, t: int) -> Array:
     """Each reservoir's lowest and highest target.
 
-    The highest is that of no release, and the lowest that of the largest. But no target need lie so
-    far under the dead storage that even a wet inflow, with its spill from upstream, could not
-    deliver the release.
+    The highest is that of no release, with the largest one from upstream. The lowest is that of the
+    largest release. But no target need lie so far under the dead storage that even a wet inflow,
+    with its spill from upstream, could not deliver the release.
     """
 
     def lowest(plant: Plant, least_water: float, refill: Array) -> Array:

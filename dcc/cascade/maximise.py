@@ -1,7 +1,7 @@
 r"""The best pair of releases in every state: the maximum in the second line of (15.8).
 
 A *candidate* release puts its target on a node, or is a limit or the start of a block. The maximum
-over all pairs of candidates is exact, but it does not try every pair.
+over all pairs of candidates is exact to single precision, but it does not try every pair.
 
 Fix the upstream release, and keep the downstream one within a block. Each further unit delivered
 then has the same *gain* :math:`G`: the weight of the profit, times the unit pay and the block's
@@ -51,7 +51,7 @@ def _best_in_block(stage: Stage, k: int, continuation: Array, weight: float) -> 
     distinct, rows = np.unique(in_steps.round(7), return_inverse=True)
     to_rows = stage.lattices[0].matrix(distinct * stage.lattices[0].step)
     later = _in_single_precision(to_rows @ continuation)
-    kept = _in_single_precision(to_rows @ (lattice.nodes + stage.transition.cuts[1]))
+    kept = _in_single_precision(to_rows @ (lattice.nodes + stage.transition.mean_cuts[1]))
 
     @lru_cache(1)  # Under a constant head, all levels have the same gain.
     def windows(gain: float) -> Windows:
@@ -60,11 +60,15 @@ def _best_in_block(stage: Stage, k: int, continuation: Array, weight: float) -> 
     def fixed_part(water: Array) -> Array:
         """What is paid for, without the terms in y.
 
-        What is delivered beyond the start x of a block is the y + S of x, less that of the release.
+        The mean delivery is water - kept(y). Of that, kept(water - start) - kept(y) lies beyond the
+        start of this block or an earlier one, and nothing beyond a later start. The terms in
+        kept(y) add up to the block's factor times it, which `windows` has.
         """
-        return plant.paid_for(
-            water, lambda x: lattice.read(kept, rows, water - x) if x <= block.start else 0
-        )
+
+        def beyond(start: float) -> Array | float:
+            return lattice.read(kept, rows, water - start) if start <= block.start else 0
+
+        return plant.paid_for(water, beyond)
 
     releases, levels = np.empty((2, *stage.shape)), np.arange(len(candidates))
     for j, unit_pay in enumerate(weight * stage.unit_pay[1]):

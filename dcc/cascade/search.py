@@ -47,7 +47,10 @@ class Found(NamedTuple):
 
 
 def search(grid: Grid, program: Program, start: Array | None) -> tuple[Found | None, Array]:
-    """A nearly best plan that keeps the constraints, if one is found, and the multipliers."""
+    """A nearly best plan that keeps the constraints, if one is found, and the multipliers.
+
+    If the dual function shows that no plan is feasible, the multipliers are only the first guess.
+    """
     cuts, mixture = _relaxed(grid, program, start)
     if mixture is None:
         return None, program.first_multipliers

@@ -79,18 +79,22 @@ class Stage:
 
     def pay(self, releases: Array) -> Array:
         """The mean pay of both reservoirs in each state."""
-        (up, down), cuts = releases, self.transition.cuts[1]
+        (up, down), cuts = releases, self.transition.mean_cuts[1]
         return self.upstream_pay(up) + self._pay(1, down, lambda x: x - self.read(cuts, up, x))
 
     def upstream_pay(self, up: Array) -> Array:
         """The mean pay upstream, in an array that ends with (class, upstream level, any)."""
         # Upstream, the cut does not depend on the downstream target.
-        cuts, classes = self.transition.cuts[0, :, :, 0], np.arange(self.shape[1])[:, None, None]
+        cuts = self.transition.mean_cuts[0, :, :, 0]
+        classes = np.arange(self.shape[1])[:, None, None]
         lattice, water = self.lattices[0], self.at_hand[0]
         return self._pay(0, up, lambda x: x - lattice.read(cuts, classes, water - x))
 
     def _pay(self, i: int, release: Array, delivered: Callable[[Array], Array]) -> Array:
         """`Plant.pay` for means, where `delivered` takes a release x to x - S."""
         whole = delivered(release)
-        paid = self.plants[i].paid_for(whole, lambda x: whole - delivered(np.minimum(release, x)))
-        return self.unit_pay[i] * paid
+
+        def beyond(start: float) -> Array:
+            return whole - delivered(np.minimum(release, start))
+
+        return self.unit_pay[i] * self.plants[i].paid_for(whole, beyond)

@@ -28,7 +28,7 @@ from dcc.cascade.lattice import Lattice, plane_matrix
 class Transition:
     """From the targets on `lattices` to the states at the levels `ends`.
 
-    `cuts` is the spline of S, the mean cut in the release, by (reservoir, class, *target).
+    `mean_cuts` is the spline of S, the mean cut in the release, by (reservoir, class, *target).
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Transition:
         # This matrix joins values at the next levels by lines, and reads them where each sum ends.
         rows, columns = Axis(ends[0]).locate(end_up), Axis(ends[1]).locate(end_down)
         self._landing = plane_matrix(rows, columns, *self._ends_shape)
-        self.cuts = self._mean(np.array(np.broadcast_arrays(cut_up, cut_down))[:, None])
+        self.mean_cuts = self._mean(np.array(np.broadcast_arrays(cut_up, cut_down))[:, None])
 
     def continuation(self, values: Array) -> Array:
         """The spline of W by (layer, class, *target), from the next states' values."""

@@ -1,8 +1,8 @@
-"""The maximum of a spline over a *window*, an interval of fixed width that may lie anywhere.
+"""The maximum of a spline over a *window*, an interval of fixed width that slides along it.
 
 It is sought at both ends, and at the nodes between them. To visit those nodes would cost N steps a
-window. Instead we tabulate once the maximum of every *run* of 2, 4, 8, ... neighbouring nodes, each
-from two runs of half the length. Two overlapping runs then cover any window.
+window. Instead we tabulate once the maximum of every *run* of neighbouring nodes, doubling the runs
+until they are at least half as long as a window. Two overlapping runs then cover any window.
 """
 
 from __future__ import annotations
@@ -31,10 +31,11 @@ class Windows:
         self._maxima, self._run = maxima.reshape(*splines.shape[:2], -1), run
 
     def best(self, rows: Index, high: Array, bonus: Array) -> tuple[Index, Array]:
-        """For each layer, class and level: the candidate with the most, and the node that has it.
+        """For each layer, class and level: the candidate with the most, and the target that has it.
 
         By (level, candidate), a window lies on one of `rows`, ends at `high`, and has a `bonus`
-        added to its maximum. A node outside the window stands for the nearer end.
+        added to its maximum. `high` must not pass the last node but one. Nodes beyond an end of the
+        window are given that end's value, so the caller must clip the target to the window.
         """
         lattice, low = self._lattice, high - self._width
         at_ends = lattice.read(self._splines, rows, np.array([low, high]))

@@ -187,7 +187,7 @@ def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks, pri
     river = River(river_of(up, down, stages=2, rho=0.5, blocks=blocks, price=price))
     stage = Grid(river, Resolution(5, 2), Progress("")).stages[1]
     # Noise has maxima everywhere, so no search that is merely local would pass.
-    later = np.random.default_rng(0).normal(0, 8, stage.transition.cuts.shape)
+    later = np.random.default_rng(0).normal(0, 8, stage.transition.mean_cuts.shape)
 
     def candidates(i, water):
         plant = stage.plants[i]
@@ -213,7 +213,7 @@ def test_a_window_whose_width_rounds_to_under_two_steps_keeps_its_middle_node():
     # The best targets are 2 and 2, which the levels 2 and 2.2 reach by releasing 0 and 0.2.
     up, down = (lattice.nodes for lattice in stage.lattices)
     later = np.broadcast_to(
-        -((up[:, None] - 2) ** 2) - (down - 2) ** 2, stage.transition.cuts.shape
+        -((up[:, None] - 2) ** 2) - (down - 2) ** 2, stage.transition.mean_cuts.shape
     )
     row, column = (np.abs(stage.levels[i] - level).argmin() for i, level in enumerate((2, 2.2)))
     assert best_releases(stage, later, 0.0)[:, 0, 0, row, column] == pytest.approx([0, 0.2])
