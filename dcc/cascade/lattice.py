@@ -51,13 +51,10 @@ class Lattice(NamedTuple):
 
     def read(self, splines: Array, rows: Index, points: Array) -> Array:
         """The values at `points` of `splines` by (..., row, node). Each point has its own row."""
-        first, weights = self.stencil(points, rows)
-        end_to_end = splines.reshape(*splines.shape[:-2], -1)
-        left, middle, right = (
-            weight.astype(splines.dtype) * end_to_end.take(first + k, axis=-1)
-            for k, weight in enumerate(weights)
-        )
-        return left + middle + right
+        first, weights = self.stencil(*np.broadcast_arrays(points, rows))
+        flat = Stencil(first.ravel(), tuple(each.ravel().astype(splines.dtype) for each in weights))
+        leading = splines.shape[:-2]
+        return flat.read(splines.reshape(*leading, -1)).reshape(*leading, *first.shape)
 
     def matrix(self, points: Array) -> Array:
         """The matrix that takes a spline's coefficients to its values at `points`."""

@@ -50,6 +50,7 @@ def _limits(river: River, t: int) -> list[Array]:
 
 def _levels(limits: Array, origin: float, step: float) -> Array:
     """The limits, and the nodes between them."""
+    # At each end, one node only completes the spline, and one lies on or beyond the limit.
     nodes = Lattice.over(limits.min(), limits.max(), origin, step).nodes[2:-2]
     apart = np.abs(nodes[:, None] - limits).min(axis=1) > 1e-6 * step
     return np.union1d(limits, nodes[apart])

@@ -112,8 +112,9 @@ def _recover(
     def outcome(plan: Plan) -> Array:
         nonlocal best
         totals = grid.forward(plan).totals
-        if program.met(program.outcome(totals)):
-            best = better(best, Found(plan, totals, program.outcome(totals)[0]))
+        reached = program.outcome(totals)
+        if program.met(reached):
+            best = better(best, Found(plan, totals, reached[0]))
         if _is_near(best, cuts, _GOOD_ENOUGH):
             raise _GoodEnough
         return _tightened(program, margin + _INSIDE).outcome(totals)
