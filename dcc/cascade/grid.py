@@ -42,16 +42,10 @@ class Measured(NamedTuple):
 
 
 class Grid:
-    """The stages of a river at one resolution. `states` counts the states of them all.
+    """The stages of a river at one resolution. `states` counts the states of them all."""
 
-    With `polish`, its plans look between the nodes too, which is slower.
-    """
-
-    def __init__(
-        self, river: River, resolution: Resolution, progress: Progress, *, polish: bool = False
-    ) -> None:
-        self.river, self.resolution = river, resolution
-        self._progress, self._polish = progress, polish
+    def __init__(self, river: River, resolution: Resolution, progress: Progress) -> None:
+        self.river, self.resolution, self._progress = river, resolution, progress
         cells, count = resolution
         layout = Layout(river, cells)
         self.stages = []
@@ -80,37 +74,40 @@ class Grid:
         shape = (2, self.resolution.inflow_cells, len(up), len(down))
         return np.array([np.broadcast_to(each, shape) for each in totals])
 
-    def backward(self, weights: Array, *, bound: bool = False) -> tuple[Plan, float]:
+    def backward(
+        self, weights: Array, *, polish: bool = False, break_ties: bool = True
+    ) -> tuple[Plan, float]:
         """The plan with the most ``weights @ totals``, and that most.
 
-        If the horizon repeats, the most is the upper bound max(Bh - h). For a `bound` it always
-        polishes, and breaks no ties.
+        If the horizon repeats, the most is the upper bound max(Bh - h). To `polish` is to
+        seek the releases between the nodes too.
         """
         final = np.tensordot(weights[1:], self._final, 1)
         # The Lagrangian's size, as a scale for the tie-break and for stopping: the profit's unit
         # and the worth of 0.01 of safety, or of all safety if the profit has no weight.
         size = weights[0] * self._profit_unit + weights[1] * (0.01 if weights[0] else 1)
+        keeping = _TIE_BREAK * size / self.river.volumes[1] if break_ties else 0
+
+        def sweep(relative: Array | float) -> tuple[Plan, Array]:
+            return self._sweep(final + relative, weights[0], keeping, polish)
 
         if not self.river.repeat:
-            plan, values = self._sweep(final, weights[0], size, bound)
+            plan, values = sweep(0)
             return plan, float((self._start * values).sum())
-
-        def sweep(relative: Array) -> tuple[Plan, Array]:
-            return self._sweep(final + relative, weights[0], size, bound)
-
         return self._long_run.iterate(sweep, lambda x: partial(self._mean, x), _SPREAD * size)
 
-    def _sweep(self, values: Array, weight: float, size: float, bound: bool) -> tuple[Plan, Array]:
+    def _sweep(
+        self, values: Array, weight: float, keeping: float, polish: bool
+    ) -> tuple[Plan, Array]:
         """From the last states' `values` to the best plan, and the first values in layer 0."""
         plan = []
         for stage in self.stages[::-1]:
             self._progress.tick()
             continuation = stage.transition.continuation(values)
             up, down = (lattice.nodes for lattice in stage.lattices)
-            tie_break = _TIE_BREAK * size / self.river.volumes[1] * (2 * up[:, None] + down)
-            maximised = continuation if bound else continuation + tie_break
+            maximised = continuation + keeping * (2 * up[:, None] + down)
             releases = best_releases(stage, maximised, weight)
-            if bound or self._polish:
+            if polish:
                 releases = polished(stage, releases, maximised, weight)
             values = stage.worth(releases, continuation, weight)
             plan.append(releases)

@@ -28,7 +28,7 @@ _FINE, _ROUGH = 5e-5, 5e-4
 # Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
 # relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
 _INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
-# If it finds no feasible plan, the search starts again, for constraints this much tighter.
+# If it finds no feasible plan, the search starts again, with these wider margins.
 _MARGINS = (1e-4, 2e-3)
 # Responses are kept for the mixture, up to about 250 MB of them.
 _CACHED_STATES = 10_000_000
@@ -46,88 +46,102 @@ class Found(NamedTuple):
     objective: float
 
 
-def search(grid: Grid, program: Program, start: Array | None) -> tuple[Found | None, Array]:
+def search(
+    grid: Grid, program: Program, start: Array | None, *, polish: bool = False
+) -> tuple[Found | None, Array]:
     """A nearly best plan that keeps the constraints, if one is found, and the multipliers.
 
-    If the dual function shows that no plan is feasible, the multipliers are only the first guess.
+    If the dual function shows that no plan is feasible, the multipliers are those it started from.
     """
-    cuts, mixture = _relaxed(grid, program, start)
+    seen = _Search(grid, program, polish)
+    cuts, mixture = seen.relax(program, start)
     if mixture is None:
-        return None, program.first_multipliers
-    best, start = _recover(grid, program, cuts, mixture), cuts.multipliers
+        return None, cuts.tried[0]
+    seen.recover(cuts, mixture)
+    start = cuts.multipliers
     for margin in _MARGINS:
-        if best is None:
-            tighter = _relaxed(grid, _tightened(program, margin), start)
-            best = _recover(grid, program, *tighter, margin)
-    if not _is_near(best, cuts, GAP):
+        if seen.best is None:
+            seen.recover(*seen.relax(_tightened(program, margin, start), start), margin)
+    if not _is_near(seen.best, cuts, GAP):
         # Every path takes the first releases, so a mean of distant ones can be far worse than
         # either. Hold each in turn, and let the later stages meet the constraints.
         for first in grid.rival_starts(mixture.plans):
-            held = _relaxed(grid, program, start, first)
-            best = better(best, _recover(grid, program, *held))
-    return best, cuts.multipliers
+            seen.recover(*seen.relax(program, start, first))
+        if seen.spare:
+            seen.measure(seen.spare.plan)
+    return seen.best, cuts.multipliers
 
 
 def estimate(grid: Grid, program: Program) -> Array | None:
     """Rough multipliers alone, or None if no plan looks feasible."""
-    cuts, mixture = _relaxed(grid, program, None, gap=_ROUGH)
+    cuts, mixture = _Search(grid, program, polish=False).relax(program, None, gap=_ROUGH)
     return cuts.multipliers if mixture else None
 
 
-def _relaxed(
-    grid: Grid,
-    program: Program,
-    start: Array | None,
-    first: Array | None = None,
-    gap: float = _FINE,
-) -> tuple[Cuts, Mixture | None]:
-    """Minimise the dual function to a relative `gap`, with any `first` stage's releases held.
+class _Search:
+    """Its steps may aim at a tighter program, but each plan is judged by the true one.
 
-    There is no mixture if that shows that no plan is feasible.
+    `best` is the best feasible plan so far. `spare` is the best response to some multipliers that
+    happened to look feasible; near the largest safety, no mean of plans may be.
     """
 
-    def respond(weights: Array) -> Response:
-        plan, _ = grid.backward(weights)
-        if first is not None:
-            plan = [first, *plan[1:]]
-        totals, masses = grid.forward(plan, exact=False)
-        # A mixture weighs each release by its mass, and a plan has two releases a state.
-        for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
-        return Response(plan, for_both, program.outcome(totals))
+    def __init__(self, grid: Grid, program: Program, polish: bool) -> None:
+        self._grid, self._program, self._polish = grid, program, polish
+        self.best: Found | None = None
+        self.spare: Found | None = None
 
-    start, radius = (program.first_multipliers, FAR) if start is None else (start, NEAR)
-    kept = _CACHED_STATES // grid.states
-    return relax(respond, program, start, radius, gap=gap, cutoff=program.worst, kept=kept)
+    def relax(
+        self, aim: Program, start: Array | None, first: Array | None = None, gap: float = _FINE
+    ) -> tuple[Cuts, Mixture | None]:
+        """Minimise the dual function to a relative `gap`, with any `first` stage's releases held.
 
+        There is no mixture if that shows that no plan is feasible.
+        """
 
-def _recover(
-    grid: Grid, program: Program, cuts: Cuts, mixture: Mixture | None, margin: float = 0
-) -> Found | None:
-    """The best feasible plan that primal recovery meets, on its way to just over `margin` inside.
+        def respond(weights: Array) -> Response:
+            plan, _ = self._grid.backward(weights, polish=self._polish)
+            if first is not None:
+                plan = [first, *plan[1:]]
+            totals, masses = self._grid.forward(plan, exact=False)
+            self.spare = better(self.spare, self._if_feasible(plan, totals))
+            # A mixture weighs each release by its mass, and a plan has two releases a state.
+            for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
+            return Response(plan, for_both, aim.outcome(totals))
 
-    It need not arrive there, so each plan that it tries is judged here, by the true constraints.
-    """
-    best = None
+        start, radius = (aim.first_multipliers, FAR) if start is None else (start, NEAR)
+        kept = _CACHED_STATES // self._grid.states
+        return relax(respond, aim, start, radius, gap=gap, cutoff=aim.worst, kept=kept)
 
-    def outcome(plan: Plan) -> Array:
-        nonlocal best
-        totals = grid.forward(plan).totals
-        reached = program.outcome(totals)
-        if program.met(reached):
-            best = better(best, Found(plan, totals, reached[0]))
-        if _is_near(best, cuts, _GOOD_ENOUGH):
-            raise _GoodEnough
-        return _tightened(program, margin + _INSIDE).outcome(totals)
+    def recover(self, cuts: Cuts, mixture: Mixture | None, margin: float = 0) -> None:
+        """Measure the plans on primal recovery's way to just over `margin` inside."""
+        aim = _tightened(self._program, margin + _INSIDE, cuts.multipliers)
 
-    if mixture:
-        with suppress(_GoodEnough):
-            mixture.feasible_plan(grid.admit, outcome)
-    return best
+        def outcome(plan: Plan) -> Array:
+            totals = self.measure(plan)
+            if _is_near(self.best, cuts, _GOOD_ENOUGH):
+                raise _GoodEnough
+            return aim.outcome(totals)
+
+        if mixture:
+            with suppress(_GoodEnough):
+                mixture.feasible_plan(self._grid.admit, outcome)
+
+    def measure(self, plan: Plan) -> Array:
+        """The exact totals of a plan, which is kept if it is the best so far."""
+        totals = self._grid.forward(plan).totals
+        self.best = better(self.best, self._if_feasible(plan, totals))
+        return totals
+
+    def _if_feasible(self, plan: Plan, totals: Array) -> Found | None:
+        outcome = self._program.outcome(totals)
+        return Found(plan, totals, outcome[0]) if self._program.met(outcome) else None
 
 
 def _is_near(found: Found | None, cuts: Cuts, gap: float) -> bool:
     return found is not None and cuts.value - found.objective < tolerance(gap, cuts.value)
 
 
-def _tightened(program: Program, margin: float) -> Program:
-    return replace(program, required=program.required + margin * program.scales)
+def _tightened(program: Program, margin: float, multipliers: Array) -> Program:
+    """Ask `margin` more of each scaled constraint, or less if that would cost over `margin`."""
+    more = margin / np.maximum(multipliers, 1)
+    return replace(program, required=program.required + more * program.scales)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
 from dcc.cascade.river import Cascade, River
 from dcc.cascade.search import GAP, Found, estimate, search
 from dcc.cascade.solution import Solution
+
+_ONLY_THE_SAFEST = "no rule was found but the safest, so the prices may be far off"
 
 
 def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None = None) -> Solution:
@@ -105,8 +108,14 @@ class _Solver:
             safest = self.safest()
             if self._river.cascade.safety > safest.solution.probability + 4 * SLACK:
                 raise verify.out_of_reach(safest.solution, safest.fault)
-            found, multipliers = search(safest.grid, program, None)
+            # The program aims a little over the safety asked, which may be more than any plan has.
+            # So near the limit, it also takes releases between the nodes.
+            in_reach = safest.found.totals[1:] - SLACK * program.scales
+            program = replace(program, required=np.minimum(program.required, in_reach))
+            found, multipliers = search(safest.grid, program, None, polish=True)
             answer = self._checked(safest.grid, program, found or safest.found, multipliers)
+            if found is None and answer.gap > GAP:
+                answer = answer._replace(fault=_and(answer.fault, _ONLY_THE_SAFEST))
         return answer
 
     def safest(self) -> _Answer:
@@ -124,23 +133,26 @@ class _Solver:
         if not program.safest and (coarse := coarser(self._resolutions[0])):
             start = estimate(Grid(self._river, coarse, self._progress), program)
         for resolution in self._resolutions:
-            # Polishing narrows a gap. But where the figures are off, it exploits the grid's error.
-            confirmed = best is not None and best.error < 1
-            grid = Grid(self._river, resolution, self._progress, polish=confirmed)
-            found, start = search(grid, program, start)
-            if found is None:
-                # A rule that a finer grid has lost may never have had the safety. It stands if a
-                # simulation confirmed it, or if it was asked for none.
-                return best if confirmed or program.safest else None
-            answer = self._checked(grid, program, found, start)
-            best = min(answer, best or answer, key=_Answer.shortfall)
-            if not best.fault:
-                break
+            grid = Grid(self._river, resolution, self._progress)
+            # Polishing narrows a gap, but where the figures are off it exploits the grid's error.
+            # So it begins once a simulation has confirmed a rule, on that rule's grid.
+            for polish in (False, True):
+                if polish != (best is not None and best.error < 1):
+                    continue
+                found, start = search(grid, program, start, polish=polish)
+                if found:
+                    answer = self._checked(grid, program, found, start)
+                    best = min(answer, best or answer, key=_Answer.shortfall)
+                    if not best.fault:
+                        return best
+                elif not polish:
+                    # An unconfirmed rule that a finer grid has lost may never have had the safety.
+                    return best if program.safest else None
         return best
 
     def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:
         weights = program.weights(multipliers)
-        _, ceiling = grid.backward(weights, bound=True)
+        _, ceiling = grid.backward(weights, polish=True, break_ties=False)
         bound = program.dual_value(ceiling, multipliers) * program.unit
         profit, probability, *final_levels = found.totals.tolist()
         solution = Solution(
@@ -157,7 +169,7 @@ class _Solver:
         gap = min(bound, 1) - probability if program.safest else solution.gap
         solution, error, fault = verify.check(solution, program.safest, self._progress)
         if self._default_grid and gap > GAP:
-            fault += f"{', and ' if fault else ''}the gap to the bound is {gap:.2%}"
+            fault = _and(fault, f"the gap to the bound is {gap:.2%}")
         return _Answer(grid, found, solution, error, gap, fault)
 
     def hand_over(self, answer: _Answer) -> Solution:
@@ -172,3 +184,7 @@ class _Solver:
                 )
             warn_of_coarse_grid("cascade", answer.fault, advice)
         return answer.solution
+
+
+def _and(fault: str, another: str) -> str:
+    return f"{fault}, and {another}" if fault else another

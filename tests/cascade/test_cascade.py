@@ -117,6 +117,49 @@ def test_a_safety_so_dear_that_the_best_releases_lie_between_the_nodes():
     assert_confirmed(cascade.solve(replace(random_cascade(196), safety=0.9894)))
 
 
+def test_a_risk_of_one_in_ten_thousand():
+    # To aim a further 0.0001 inside would leave no risk to take, and cost a tenth of the profit.
+    lake = dcc.Reservoir(0, 6, 3, 1, 1, max_release=3)
+    inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 3), [stats.norm(0.5, 0.2)] * 3
+    assert_confirmed(
+        cascade.solve(cascade.Cascade([lake, lake], inflow, local=local, safety=0.9999))
+    )
+
+
+@pytest.mark.parametrize("stages", [1, 2])
+def test_at_the_largest_safety_water_that_bears_no_risk_is_still_sold(stages):
+    unbounded = dcc.Reservoir(-inf, inf, 5, 0, 1, max_release=3, dead=0, capacity=8, final=0)
+    inflow, local = dcc.Inflow([stats.norm(1, 0.4)] * stages), [stats.norm(0.5, 0.2)] * stages
+    river = cascade.Cascade([replace(TOY, final=1), unbounded], inflow, local=local)
+    solution = cascade.solve(replace(river, safety=cascade.max_safety(river)))
+    assert_confirmed(solution)
+    # The safest rule aims midway between the upstream bounds, whatever it does downstream.
+    a_stage = 2 * stats.norm.cdf(1 / 0.4) - 1
+    assert solution.probability == pytest.approx(a_stage**stages, abs=1e-4)
+    assert solution.policy.release(1, (2, 5)) == pytest.approx((1, 3), abs=0.01)
+
+
+def test_at_the_largest_safety_its_price_covers_what_less_of_it_would_earn():
+    most = cascade.max_safety(two_toys(2), 32)
+    safest, bolder = (
+        cascade.solve(replace(two_toys(2), safety=p), 32) for p in (most, most - 1e-3)
+    )
+    assert 0.02 * safest.profit < bolder.profit - safest.profit < 1e-3 * safest.safety_price
+
+
+def test_a_fall_back_on_the_safest_rule_is_warned_of_on_any_grid(monkeypatch):
+    search = solvers.search
+
+    def finds_only_the_safest(grid, program, start, **options):
+        found, multipliers = search(grid, program, start, **options)
+        return (found if program.safest else None), multipliers
+
+    monkeypatch.setattr(solvers, "search", finds_only_the_safest)
+    with pytest.warns(dcc.GridWarning, match="no rule was found but the safest"):
+        solution = cascade.solve(two_toys(2), 32)
+    assert solution.probability == cascade.max_safety(two_toys(2), 32)
+
+
 def test_first_releases_whose_mean_is_far_worse_than_either():
     # The two plans of the best mixture begin far apart. Their mean ends 15% under the bound.
     river = replace(random_cascade(461), safety=0.9058)
@@ -317,13 +360,13 @@ def test_a_figure_that_is_no_number_is_not_confirmed():
 )
 def test_if_no_grid_keeps_the_promise_the_best_is_taken(monkeypatch, sizes, fault):
     # The worse grid comes last, and no gap counts as narrow enough. Polishing would level the gaps.
-    asked_to_polish = []
+    asked_to_polish, search = [], solvers.search
 
     def unpolished(*arguments, polish=False):
         asked_to_polish.append(polish)
-        return Grid(*arguments)
+        return search(*arguments)
 
-    monkeypatch.setattr(solvers, "Grid", unpolished)
+    monkeypatch.setattr(solvers, "search", unpolished)
     monkeypatch.setattr(solvers, "to_try", lambda *_: [Resolution(each, 1) for each in sizes])
     monkeypatch.setattr(solvers, "GAP", 0)
     with pytest.warns(dcc.GridWarning, match=f"cascade: {fault}.*may not help"):
@@ -335,11 +378,12 @@ def test_a_confirmed_rule_is_kept_if_a_finer_grid_finds_none(monkeypatch):
     river = river_of()
     first, search = cascade.solve(river), solvers.search
 
-    def lost_on_finer_grids(grid, program, start):
-        found, multipliers = search(grid, program, start)
-        return (found if grid.resolution.cells == first.cells else None), multipliers
+    def lost_on_later_searches(grid, program, start, polish):
+        found, multipliers = search(grid, program, start, polish=polish)
+        is_first = grid.resolution.cells == first.cells and not polish
+        return (found if is_first else None), multipliers
 
-    monkeypatch.setattr(solvers, "search", lost_on_finer_grids)
+    monkeypatch.setattr(solvers, "search", lost_on_later_searches)
     monkeypatch.setattr(solvers, "GAP", 0)
     with pytest.warns(dcc.GridWarning, match="gap to the bound.*may not help"):
         assert cascade.solve(river).profit == first.profit
