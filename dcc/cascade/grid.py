@@ -25,8 +25,8 @@ from dcc.cascade.river import River
 from dcc.cascade.rule import Rule, RuleStage
 from dcc.cascade.stage import Stage
 
-# Among releases that tie, a plan keeps its water, and keeps it upstream. The horizon's whole flow
-# earns this share of the Lagrangian for that.
+# Among releases that tie, a plan keeps its water. The horizon's whole flow earns this share of the
+# Lagrangian for that.
 _TIE_BREAK = 2e-5
 # Policy iteration stops at this spread of Bh - h, as a share of the Lagrangian, or after so many
 # steps. It solves each step `_ROUGHLY`, which is a relative error.
@@ -99,7 +99,10 @@ class Grid:
     def _sweep(
         self, values: Array, weight: float, keeping: float, polish: bool
     ) -> tuple[Plan, Array]:
-        """From the last states' `values` to the best plan, and the first values in layer 0."""
+        """From the last states' `values` to the best plan, and the first values in layer 0.
+
+        To break ties, a unit kept earns `keeping` downstream, and twice that upstream.
+        """
         plan = []
         for stage in self.stages[::-1]:
             self._progress.tick()

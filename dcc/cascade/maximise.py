@@ -25,8 +25,8 @@ from dcc._checks import Array
 from dcc.cascade.stage import Stage
 from dcc.cascade.window import Windows
 
-# Polishing moves the releases by these shares of a step.
-_POLISH = (1 / 3, 1 / 9)
+# Polishing moves the releases by these shares of a step. The last counts only where safety is dear.
+_POLISH = (1 / 3, 1 / 9, 1 / 27)
 
 
 def best_releases(stage: Stage, continuation: Array, weight: float) -> Array:

@@ -47,29 +47,29 @@ class Found(NamedTuple):
 
 
 def search(
-    grid: Grid, program: Program, start: Array | None, *, polish: bool = False
+    grid: Grid, program: Program, start: Array | None, *, polish: bool
 ) -> tuple[Found | None, Array]:
     """A nearly best plan that keeps the constraints, if one is found, and the multipliers.
 
     If the dual function shows that no plan is feasible, the multipliers are those it started from.
     """
-    seen = _Search(grid, program, polish)
-    cuts, mixture = seen.relax(program, start)
+    steps = _Search(grid, program, polish)
+    cuts, mixture = steps.relax(program, start)
     if mixture is None:
         return None, cuts.tried[0]
-    seen.recover(cuts, mixture)
+    steps.recover(cuts, mixture)
     start = cuts.multipliers
     for margin in _MARGINS:
-        if seen.best is None:
-            seen.recover(*seen.relax(_tightened(program, margin, start), start), margin)
-    if not _is_near(seen.best, cuts, GAP):
+        if steps.best is None:
+            steps.recover(*steps.relax(_tightened(program, margin, start), start), margin)
+    if not _is_near(steps.best, cuts, GAP):
         # Every path takes the first releases, so a mean of distant ones can be far worse than
         # either. Hold each in turn, and let the later stages meet the constraints.
         for first in grid.rival_starts(mixture.plans):
-            seen.recover(*seen.relax(program, start, first))
-        if seen.spare:
-            seen.measure(seen.spare.plan)
-    return seen.best, cuts.multipliers
+            steps.recover(*steps.relax(program, start, first))
+        if steps.lucky:
+            steps.measure(steps.lucky.plan)
+    return steps.best, cuts.multipliers
 
 
 def estimate(grid: Grid, program: Program) -> Array | None:
@@ -79,16 +79,16 @@ def estimate(grid: Grid, program: Program) -> Array | None:
 
 
 class _Search:
-    """Its steps may aim at a tighter program, but each plan is judged by the true one.
+    """The steps of `search`. They may aim at a tighter program, but judge plans by the true one.
 
-    `best` is the best feasible plan so far. `spare` is the best response to some multipliers that
-    happened to look feasible; near the largest safety, no mean of plans may be.
+    `best` is the best feasible plan so far. `lucky` is the best plan of a backward pass that looked
+    feasible as it stood. Near the largest safety, primal recovery often finds no other.
     """
 
     def __init__(self, grid: Grid, program: Program, polish: bool) -> None:
         self._grid, self._program, self._polish = grid, program, polish
         self.best: Found | None = None
-        self.spare: Found | None = None
+        self.lucky: Found | None = None
 
     def relax(
         self, aim: Program, start: Array | None, first: Array | None = None, gap: float = _FINE
@@ -103,7 +103,7 @@ class _Search:
             if first is not None:
                 plan = [first, *plan[1:]]
             totals, masses = self._grid.forward(plan, exact=False)
-            self.spare = better(self.spare, self._if_feasible(plan, totals))
+            self.lucky = better(self.lucky, self._if_feasible(plan, totals))
             # A mixture weighs each release by its mass, and a plan has two releases a state.
             for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
             return Response(plan, for_both, aim.outcome(totals))
@@ -142,6 +142,9 @@ def _is_near(found: Found | None, cuts: Cuts, gap: float) -> bool:
 
 
 def _tightened(program: Program, margin: float, multipliers: Array) -> Program:
-    """Ask `margin` more of each scaled constraint, or less if that would cost over `margin`."""
+    """Ask `margin` more of each scaled constraint, and less where it is dear.
+
+    A multiplier is the cost of a unit more, so none takes over `margin` from the scaled objective.
+    """
     more = margin / np.maximum(multipliers, 1)
     return replace(program, required=program.required + more * program.scales)

@@ -45,7 +45,8 @@ def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None 
     Warns
     -----
     dcc.GridWarning
-        If a simulation does not confirm the figures, or the gap stays wide on the default grid.
+        If a simulation does not confirm the figures, the gap stays wide on the default grid, no
+        rule but the safest is found, or a level can stay under the dead storage.
 
     Examples
     --------
@@ -87,9 +88,14 @@ class _Answer(NamedTuple):
     gap: float
     fault: str
 
-    def shortfall(self) -> tuple[float, float]:
-        """What ranks the answers: true figures come first, and then a narrow gap."""
-        return max(self.error, 1), self.gap
+    @property
+    def confirmed(self) -> bool:
+        return self.error < 1
+
+
+def _best(new: _Answer, old: _Answer | None) -> _Answer:
+    """True figures come first, and then a narrow gap."""
+    return min(new, old or new, key=lambda answer: (max(answer.error, 1), answer.gap))
 
 
 class _Solver:
@@ -104,12 +110,11 @@ class _Solver:
         program = self._river.program(safest=False)
         answer = self._refine_until_confirmed(program)
         if answer is None:
-            # The verdict is that of `max_safety`, on its grid, so that the two always agree.
+            # The verdict is that of `max_safety`, on its grid, so that the two agree to rounding.
             safest = self.safest()
             if self._river.cascade.safety > safest.solution.probability + 4 * SLACK:
                 raise verify.out_of_reach(safest.solution, safest.fault)
-            # The program aims a little over the safety asked, which may be more than any plan has.
-            # So near the limit, it also takes releases between the nodes.
+            # The program aims a little over what is asked, and no plan may have that much.
             in_reach = safest.found.totals[1:] - SLACK * program.scales
             program = replace(program, required=np.minimum(program.required, in_reach))
             found, multipliers = search(safest.grid, program, None, polish=True)
@@ -134,20 +139,19 @@ class _Solver:
             start = estimate(Grid(self._river, coarse, self._progress), program)
         for resolution in self._resolutions:
             grid = Grid(self._river, resolution, self._progress)
-            # Polishing narrows a gap, but where the figures are off it exploits the grid's error.
-            # So it begins once a simulation has confirmed a rule, on that rule's grid.
-            for polish in (False, True):
-                if polish != (best is not None and best.error < 1):
-                    continue
-                found, start = search(grid, program, start, polish=polish)
-                if found:
-                    answer = self._checked(grid, program, found, start)
-                    best = min(answer, best or answer, key=_Answer.shortfall)
-                    if not best.fault:
-                        return best
-                elif not polish:
+            if best is None or not best.confirmed:
+                found, start = search(grid, program, start, polish=False)
+                if found is None:
                     # An unconfirmed rule that a finer grid has lost may never have had the safety.
                     return best if program.safest else None
+                best = _best(self._checked(grid, program, found, start), best)
+            # Polishing narrows a gap. But where the figures are off, it exploits the grid's error.
+            if best.confirmed and best.gap > GAP:
+                found, start = search(grid, program, start, polish=True)
+                if found:
+                    best = _best(self._checked(grid, program, found, start), best)
+            if best.confirmed and best.gap <= GAP:
+                break
         return best
 
     def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:

@@ -147,6 +147,22 @@ def test_at_the_largest_safety_its_price_covers_what_less_of_it_would_earn():
     assert 0.02 * safest.profit < bolder.profit - safest.profit < 1e-3 * safest.safety_price
 
 
+def test_at_the_largest_safety_the_bound_covers_a_far_finer_search(monkeypatch):
+    river = random_cascade(196)
+    river = replace(river, safety=cascade.max_safety(river))
+    bound = cascade.solve(river).bound
+    monkeypatch.setattr("dcc.cascade.maximise._POLISH", 3.0 ** -np.arange(1, 8))
+    assert cascade.solve(river).profit < 1.0005 * bound
+
+
+def test_on_a_given_grid_a_little_less_than_the_largest_safety_earns_no_less():
+    river = random_cascade(4)
+    most = cascade.max_safety(river, 24)
+    safest, bolder = (cascade.solve(replace(river, safety=p), 24) for p in (most, most - 1e-6))
+    assert bolder.profit == pytest.approx(safest.profit, rel=0.002)
+    assert_confirmed(bolder)
+
+
 def test_a_fall_back_on_the_safest_rule_is_warned_of_on_any_grid(monkeypatch):
     search = solvers.search
 
@@ -362,9 +378,9 @@ def test_if_no_grid_keeps_the_promise_the_best_is_taken(monkeypatch, sizes, faul
     # The worse grid comes last, and no gap counts as narrow enough. Polishing would level the gaps.
     asked_to_polish, search = [], solvers.search
 
-    def unpolished(*arguments, polish=False):
+    def unpolished(*arguments, polish):
         asked_to_polish.append(polish)
-        return search(*arguments)
+        return search(*arguments, polish=False)
 
     monkeypatch.setattr(solvers, "search", unpolished)
     monkeypatch.setattr(solvers, "to_try", lambda *_: [Resolution(each, 1) for each in sizes])
