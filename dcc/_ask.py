@@ -33,7 +33,7 @@ class Caller:
             raise ValueError(f"policy must have a method release(stage, level, ...){hint}")
         self._release = policy.release
         try:
-            signature = inspect.signature(policy.release, follow_wrapped=not by_place)
+            signature = _signature(policy.release, by_place)
         except ValueError:
             # A compiled function may have no signature.
             self._placed, self._named = len(_OPTIONAL), []
@@ -64,6 +64,21 @@ class Caller:
                 "policy.release is called with arrays of states; write it with np.where, "
                 "np.minimum and np.maximum in place of if, min and max"
             ) from error
+
+
+def _signature(release: Any, by_place: bool) -> inspect.Signature:
+    """The signature of `release`, or of the function that it decorates.
+
+    With `by_place`, a decorator's own counts, unless it passes ``*args, **kwargs`` on to a function
+    that names one of the last two arguments.
+    """
+    inner = inspect.signature(release)
+    if not by_place:
+        return inner
+    outer = inspect.signature(release, follow_wrapped=False)
+    kinds = {each.kind for each in outer.parameters.values()}
+    passes_on = {inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD} <= kinds
+    return inner if passes_on and any(name in inner.parameters for name in _OPTIONAL) else outer
 
 
 def _takes_both_in_order(signature: inspect.Signature) -> bool:

@@ -54,6 +54,29 @@ def test_each_argument_reaches_its_parameter(simulate, name):
     assert told(simulate, SIGNATURES[name]) == [5.0, True]
 
 
+def decorated(release):
+    return wraps(release)(lambda *arguments, **keywords: release(*arguments, **keywords))
+
+
+@both
+@pytest.mark.parametrize("name", ["usual", "swapped", "keywords", "renamed", "third renamed"])
+def test_a_decorator_does_not_hide_the_names(simulate, name):
+    assert told(simulate, lambda note: decorated(SIGNATURES[name](note))) == [5.0, True]
+
+
+@both
+def test_a_decorated_method_keeps_a_setting_that_comes_before_the_names(simulate):
+    def release_from(note):
+        class Mine:
+            @decorated
+            def release(self, t, x, k=3, last_inflow=None, violated=False):
+                return note(k, last_inflow, violated)
+
+        return Mine().release
+
+    assert told(simulate, release_from) == [3, 5.0, True]
+
+
 @both
 def test_arguments_may_be_left_out(simulate):
     assert told(simulate, lambda note: lambda t, x: note(t)) == [2]
@@ -78,6 +101,8 @@ def test_a_setting_of_the_users_own_keeps_its_default(release_from, expected):
         lambda note: lambda t, x, last_inflow, violated, /: note(last_inflow, violated),
         lambda note: wraps(lambda t, x: 0)(lambda t, x, seen, broken: note(seen, broken)),
         lambda note: lambda *arguments: note(*arguments[2:]),
+        lambda note: wraps(lambda t, x: 0)(lambda *arguments, **_: note(*arguments[2:])),
+        lambda note: wraps(lambda t, x, violated: 0)(lambda t, x, a, b, **_: note(a, b)),
         lambda note: lambda t, x, seen, *others: note(seen, *others),
         lambda note: lambda t, x, seen=0.0, broken=None: note(seen, broken),
     ],
