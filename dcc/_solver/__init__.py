@@ -17,6 +17,7 @@ Start in ``solve.py``, which takes these steps:
    ``relax.py`` joins those two steps, for one reservoir and for a cascade.
 4. ``search.py`` runs them under branch and bound, until the gap is small.
 5. ``tabulate.py`` makes a rule of the plan, and ``verify.py`` runs it under the continuous law.
+   ``verdict.py`` picks the best of the grids tried, for one reservoir and for a cascade.
 
 Arrays over states have the shape (layer, inflow class, level). Layer 0 has kept its bounds so far.
 Layer 1, which only physical accounting has, has broken one.

@@ -56,7 +56,7 @@ class Solver:
         attempt = cache(self._most_profitable_on)
         solve_from = partial(until_true, attempt, progress=self._progress)
         with suppress(_OutOfReach):
-            return solve_from(self._resolution, self._refine)
+            return solve_from(self._resolution, self._refine).result
         # The verdict is that of `max_safety`, on its grid, so that the two always agree.
         left = self._seconds_left
         safest = self.safest()
@@ -65,15 +65,19 @@ class Solver:
             free = explain.safety_with_free_water(self._grid(self._resolution))
             raise explain.safety(self._model, safest, "a rule", free)
         with suppress(_OutOfReach):
-            return solve_from(self._resolution, self._refine)
+            return solve_from(self._resolution, self._refine).result
         # A finer grid has lost the safety again. On this one we have the safest plan.
-        return solve_from(self._resolution, self._refine and (lambda _: None))
+        return solve_from(self._resolution, self._refine and (lambda _: None)).result
 
     def safest(self) -> Result:
         self._seconds_left = _SECONDS_FOR_SAFEST
-        return until_true(
+        best = until_true(
             self._safest_on, self._resolution, self._refine, self._progress, safest=True
         )
+        # A solve goes on from this grid. The plan of another may be less safe than was asked.
+        self._resolution = best.resolution
+        self._safest_plan = {best.resolution: self._safest_plan[best.resolution]}
+        return best.result
 
     def _most_profitable_on(self, resolution: Resolution) -> tuple[Result, float]:
         program = Program.of(self._model)
@@ -91,11 +95,10 @@ class Solver:
         return result, result.gap or 0.0
 
     def _safest_on(self, resolution: Resolution) -> tuple[Result, float]:
-        self._resolution = resolution
         search = self._search(resolution, Program.of(self._model, safest=True))
         if search.best is None:
             raise explain.water(self._grid(resolution))
-        self._safest_plan = {resolution: search.best.plan}
+        self._safest_plan[resolution] = search.best.plan
         gap = min(search.bound, 1) - search.best.objective
         return self._result(resolution, search.best), gap
 

@@ -44,7 +44,7 @@ def best_static(
         resolution,
         finer if cells is None else None,
         progress,
-    )
+    ).result
 
 
 def _solve_on(model: Model, fix: str, progress: Progress, resolution: Resolution) -> Result:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._result import Result
@@ -18,8 +17,8 @@ from dcc._solver.nodes import inflow_widths
 from dcc._solver.program import Program
 from dcc._solver.resolution import Resolution
 from dcc._solver.sampling import COMFORTABLE, batches, compare, is_clear
+from dcc._solver.verdict import Faults, Verdict, gap_fault, more_trusted, warn_of_faults
 from dcc._view import Model
-from dcc.errors import GridWarning
 
 # The promise, for safety and for relative profit alike, and for the gap to the bound.
 _AGREEMENT, _GAP = 0.002, 0.001
@@ -29,12 +28,26 @@ _WELL_RESOLVED, _PLAINLY_FINE = 5, 12
 _MOST_REFINEMENTS = 4
 
 
-class _Verdict(NamedTuple):
+class _Truth(NamedTuple):
     """The result, the true safety and profit, and their largest error as a share of the promise."""
 
     result: Result
     truth: Array
     error: float
+
+    @property
+    def faults(self) -> Faults:
+        if self.error < 1:
+            return ()
+        return (
+            f"it gives safety {self.result.probability:.4f} and profit {self.result.profit:.6g}, "
+            f"but the policy really has about {self.truth[0]:.4f} and {self.truth[1]:.6g}",
+        )
+
+
+@dataclass(frozen=True)
+class Checked(Verdict):
+    result: Result
 
 
 def until_true(
@@ -43,64 +56,50 @@ def until_true(
     refine: Callable[[Resolution], Resolution | None] | None,
     progress: Progress,
     safest: bool = False,
-) -> Result:
-    """Repeat `attempt` on the grids that `refine` gives until it keeps the promise; or warn.
+) -> Checked:
+    """Repeat `attempt` on the grids that `refine` gives until it keeps the promise.
 
     An attempt gives a result, and the gap between what it maximised and the bound on that. If
-    `safest`, the safety alone matters.
+    `safest`, the safety alone matters. If no grid keeps the promise, warn and take the best.
     """
-    last_gap = math.inf
-    for remaining in reversed(range(_MOST_REFINEMENTS + 1)):
+    best, last_gap, remaining = None, math.inf, _MOST_REFINEMENTS
+    while True:
         result, gap = attempt(resolution)
-        result, truth, error = _judge(result, progress, safest)
-        wide = refine is not None and gap > _GAP
+        judged = _judge(result, progress, safest)
+        wide = gap_fault(gap, _GAP) if refine else ()
+        new = Checked(resolution, judged.error, gap, judged.faults + wide, judged.result)
+        best = more_trusted(new, best) if new.faults else new
         # A gap that did not shrink on a finer grid will not shrink on the next either.
-        worth_refining = error > COMFORTABLE or (wide and gap < 0.75 * last_gap)
-        last_gap = gap if wide and error <= COMFORTABLE else last_gap
+        worth_refining = new.error > COMFORTABLE or (wide and gap < 0.75 * last_gap)
+        last_gap = gap if wide and new.error <= COMFORTABLE else last_gap
         finer = refine(resolution) if worth_refining and refine and remaining else None
         if finer is None:
             break
-        resolution = finer
-    if error > 1 or wide:
-        fault = f"the gap to the bound is {gap:.2%}"
-        if error > 1:
-            fault = (
-                f"it gives safety {result.probability:.4f} and profit {result.profit:.6g}, but the "
-                f"policy really has about {truth[0]:.4f} and {truth[1]:.6g}"
-            )
-        advice = ask_for_more(Resolution(result.cells, result.inflow_cells))
-        warn_of_coarse_grid("problem", fault, advice)
-    return result
+        resolution, remaining = finer, remaining - 1
+    reported = Resolution(best.result.cells, best.result.inflow_cells)
+    warn_of_faults("problem", best.faults, reported, None if best is new else "dcc.simulate")
+    return best
 
 
-def ask_for_more(resolution: Resolution) -> str:
-    cells, classes = resolution
-    return f"Raise cells (now {cells})" + f" and inflow_cells (now {classes})" * (classes > 1)
-
-
-def warn_of_coarse_grid(subject: str, fault: str, advice: str) -> None:
-    _checks.warn(f"the grid is too coarse for this {subject}: {fault}. {advice}", GridWarning)
-
-
-def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:
+def _judge(result: Result, progress: Progress, safest: bool) -> _Truth:
     """Compare the figures with a simulation, adding batches until the answer is clear."""
     model = Model(result.problem)
     # A profit that is nearly 0, as prices of both signs can make it, has no relative error.
     profit_unit = max(abs(result.profit), 0.02 * Program.of(model).unit)
     promise = _AGREEMENT * np.array([1, np.inf if safest else profit_unit])
 
-    def by_finer_grid(judged: Result, times: int | None) -> _Verdict:
+    def by_finer_grid(judged: Result, times: int | None) -> _Truth:
         cells = times and times * result.cells
         finer, _ = evaluate_policy(model, result.policy, progress, cells)
         truth = np.array([finer.probability, finer.profit])
         # The finer grid has some error of its own.
-        return _Verdict(judged, truth, (np.abs(truth - _figures(judged)) / promise).max() + 0.2)
+        return _Truth(judged, truth, (np.abs(truth - _figures(judged)) / promise).max() + 0.2)
 
     resolved = _cells_to_an_inflow(model, result)
     if resolved >= _PLAINLY_FINE and result.cells >= 100:
-        return _Verdict(result, _figures(result), 0)
-    if resolved >= _WELL_RESOLVED and (verdict := by_finer_grid(result, 3)).error < 0.5:
-        return verdict
+        return _Truth(result, _figures(result), 0)
+    if resolved >= _WELL_RESOLVED and (truth := by_finer_grid(result, 3)).error < 0.5:
+        return truth
 
     asked, price = result.problem.safety, result.safety_price
     if price is None and not asked and not safest:
@@ -109,7 +108,7 @@ def _judge(result: Result, progress: Progress, safest: bool) -> _Verdict:
     means, off, noise, spare, replaced = compare(runs, _figures(result), promise, asked, price)
     judged = _with_simulated_safety(result, means) if replaced else result
     if is_clear(off, noise) or (off - 3 * noise > 0.5).any():
-        return _Verdict(judged, means[:2], (off + 2 * noise).max())
+        return _Truth(judged, means[:2], (off + 2 * noise).max())
     if spare and 2 * noise[0] < 1:
         # The simulation has measured this safety well enough, so only the profit is in doubt.
         judged, promise[0] = _with_simulated_safety(result, means), np.inf

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver.program import SLACK, Program
-from dcc._solver.verify import ask_for_more, warn_of_coarse_grid
+from dcc._solver.verdict import Verdict, gap_fault, more_trusted, warn_of_faults
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid
 from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
@@ -78,24 +77,11 @@ def max_safety(
         return solver.hand_over(solver.safest()).probability
 
 
-class _Answer(NamedTuple):
-    """What a grid gave, its `error` as `verify.check` counts it, and any `fault` in words."""
-
+@dataclass(frozen=True)
+class _Answer(Verdict):
     grid: Grid
     found: Found
     solution: Solution
-    error: float
-    gap: float
-    fault: str
-
-    @property
-    def confirmed(self) -> bool:
-        return self.error < 1
-
-
-def _best(new: _Answer, old: _Answer | None) -> _Answer:
-    """True figures come first, and then a narrow gap."""
-    return min(new, old or new, key=lambda answer: (max(answer.error, 1), answer.gap))
 
 
 class _Solver:
@@ -113,14 +99,14 @@ class _Solver:
             # The verdict is that of `max_safety`, on its grid, so that the two agree to rounding.
             safest = self.safest()
             if self._river.cascade.safety > safest.solution.probability + 4 * SLACK:
-                raise verify.out_of_reach(safest.solution, safest.fault)
+                raise verify.out_of_reach(safest.solution, safest.faults)
             # The program aims a little over what is asked, and no plan may have that much.
             in_reach = safest.found.totals[1:] - SLACK * program.scales
             program = replace(program, required=np.minimum(program.required, in_reach))
             found, multipliers = search(safest.grid, program, None, polish=True)
             answer = self._checked(safest.grid, program, found or safest.found, multipliers)
             if found is None and answer.gap > GAP:
-                answer = answer._replace(fault=_and(answer.fault, _ONLY_THE_SAFEST))
+                answer = replace(answer, faults=(*answer.faults, _ONLY_THE_SAFEST))
         return answer
 
     def safest(self) -> _Answer:
@@ -144,12 +130,12 @@ class _Solver:
                 if found is None:
                     # An unconfirmed rule that a finer grid has lost may never have had the safety.
                     return best if program.safest else None
-                best = _best(self._checked(grid, program, found, start), best)
+                best = more_trusted(self._checked(grid, program, found, start), best)
             # Polishing narrows a gap. But where the figures are off, it exploits the grid's error.
             if best.confirmed and best.gap > GAP:
                 found, start = search(grid, program, start, polish=True)
                 if found:
-                    best = _best(self._checked(grid, program, found, start), best)
+                    best = more_trusted(self._checked(grid, program, found, start), best)
             if best.confirmed and best.gap <= GAP:
                 break
         return best
@@ -171,24 +157,15 @@ class _Solver:
             **grid.resolution._asdict(),
         )
         gap = min(bound, 1) - probability if program.safest else solution.gap
-        solution, error, fault = verify.check(solution, program.safest, self._progress)
-        if self._default_grid and gap > GAP:
-            fault = _and(fault, f"the gap to the bound is {gap:.2%}")
-        return _Answer(grid, found, solution, error, gap, fault)
+        solution, error, faults = verify.check(solution, program.safest, self._progress)
+        if self._default_grid:
+            faults += gap_fault(gap, GAP)
+        return _Answer(grid.resolution, error, gap, faults, grid, found, solution)
 
     def hand_over(self, answer: _Answer) -> Solution:
-        """The answer's solution, with a warning if it has a fault."""
-        if answer.fault:
-            resolution = answer.grid.resolution
-            advice = ask_for_more(resolution)
-            if resolution != self._resolutions[-1] or resolution.cells == MAX_CELLS:
-                advice = (
-                    f"More than its {resolution.cells} cells may not help, so judge the rule by "
-                    "cascade.simulate"
-                )
-            warn_of_coarse_grid("cascade", answer.fault, advice)
+        """The answer's solution, with a warning if it has faults."""
+        resolution = answer.resolution
+        more_may_help = resolution == self._resolutions[-1] and resolution.cells < MAX_CELLS
+        judge_by = None if more_may_help else "cascade.simulate"
+        warn_of_faults("cascade", answer.faults, resolution, judge_by)
         return answer.solution
-
-
-def _and(fault: str, another: str) -> str:
-    return f"{fault}, and {another}" if fault else another

@@ -13,6 +13,7 @@ from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver import explain
 from dcc._solver.sampling import compare, quasi_random_noise, years_at_once
+from dcc._solver.verdict import Faults
 from dcc.cascade.river import NAMES, River
 from dcc.cascade.simulation import Simulation, simulate
 from dcc.cascade.solution import Solution
@@ -38,7 +39,7 @@ def _runs(river: River, solution: Solution) -> Iterator[Simulation]:
             yield simulate(river.cascade, solution.policy, inflows=upstream.T, local=local.T)
 
 
-def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solution, float, str]:
+def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solution, float, Faults]:
     """The solution, its largest error as a share of the promise, and the figures that are off.
 
     The grid answers only for what was asked. If `safest`, the profit plays no part. If the rule is
@@ -66,7 +67,8 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
     wrong = ", ".join(
         f"{names[i]} {found[i]:.4g} (not {reported[i]:.4g})" for i in np.flatnonzero(doubts >= 1)
     )
-    return solution, float(doubts.max()), wrong and f"a simulation of the rule finds {wrong}"
+    faults = (f"a simulation of the rule finds {wrong}",) if wrong else ()
+    return solution, float(doubts.max()), faults
 
 
 def warn_of_missing_levels(river: River) -> None:
@@ -96,7 +98,7 @@ def warn_of_missing_levels(river: River) -> None:
             )
 
 
-def out_of_reach(safest: Solution, fault: str) -> Infeasible:
+def out_of_reach(safest: Solution, faults: Faults) -> Infeasible:
     """More safety is asked than the `safest` rule has. Say where that rule first breaks a bound."""
     river = River(safest.river)
     run = next(_runs(river, safest))
@@ -108,8 +110,8 @@ def out_of_reach(safest: Solution, fault: str) -> Infeasible:
     bounds = [f"{name} reservoir's {side} bound" for name in NAMES for side in ("lower", "upper")]
     named, largest = dict(zip(bounds, risks.T, strict=True)), safest.probability
     message = explain.out_of_reach(river.cascade.safety, largest, "a rule", named)
-    if fault:
-        message += f". Try more cells too, since on this grid {fault}"
+    if faults:
+        message += f". Try more cells too, since on this grid {', and '.join(faults)}"
     return Infeasible(message, largest)
 
 

@@ -364,7 +364,7 @@ def test_a_warning_gives_every_figure_that_is_off():
 
 def test_a_figure_that_is_no_number_is_not_confirmed():
     solution = replace(cascade.solve(river_of(stages=1), 20), final_levels=(np.nan, 2.0))
-    _, error, fault = verify.check(solution, False, Progress(""))
+    _, error, (fault,) = verify.check(solution, False, Progress(""))
     assert error > 1
     assert re.search(r"upstream final level [\d.]+ \(not nan\)", fault)
 

@@ -13,8 +13,9 @@ from scipy import stats
 import dcc
 from benchmarks.random_problems import random_problem
 from dcc import _progress
+from dcc._solver import solve, verify
 from dcc._solver.grid_problem import GridProblem
-from dcc._solver.resolution import choose
+from dcc._solver.resolution import Resolution, choose
 from dcc._view import Model
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -115,6 +116,31 @@ def test_a_coarse_grid_is_named(problem):
     with pytest.warns(dcc.GridWarning, match=r"Raise cells \(now 1\)"):
         solution = dcc.solve(problem, cells=1)
     assert solution.probability >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("sizes", "fault"),
+    [((2, 1), "it gives safety"), ((160, 2), "the gap")],
+    ids=["the truest figures", "the only true ones"],
+)
+def test_if_no_grid_keeps_the_promise_the_best_is_taken(monkeypatch, sizes, fault):
+    # The worse grid comes last, and no gap counts as narrow enough.
+    first, last = (Resolution(each, 1) for each in sizes)
+    monkeypatch.setattr(solve, "choose", lambda *_: first)
+    monkeypatch.setattr(solve, "refine", lambda _, now, *__: last if now == first else None)
+    monkeypatch.setattr(verify, "_GAP", -1)
+    with pytest.warns(dcc.GridWarning, match=f"problem: {fault}.*may not help.*dcc.simulate"):
+        assert dcc.solve(physical_case(4)).cells == first.cells
+
+
+@pytest.mark.slow
+def test_the_largest_safety_is_not_lost_to_a_finer_grid():
+    # The second grid has no time left to close its gap, and finds a safety of only 0.807.
+    problem = random_problem(196)
+    with pytest.warns(dcc.GridWarning, match="gap to the bound"):
+        most = dcc.max_safety(problem)
+    rule = dcc.solve(replace(problem, safety=0.81)).policy
+    assert most >= dcc.simulate(problem, rule, 2_000_000).probability - 0.001
 
 
 @pytest.mark.parametrize("problem", [paper_case(), physical_case(6), physical_case(4, 0.6)])
