@@ -1,6 +1,6 @@
 """What a user's `release` is handed, whatever its signature, in both simulations."""
 
-from functools import wraps
+from functools import update_wrapper, wraps
 from types import SimpleNamespace
 
 import numpy as np
@@ -109,6 +109,120 @@ def test_a_setting_of_the_users_own_keeps_its_default(release_from, expected):
 )
 def test_a_cascade_fills_every_free_place(release_from):
     assert told(two_reservoirs, release_from) == [5.0, True]
+
+
+class AdapterObject:
+    def __init__(self, note):
+        self.note = note
+
+    def __call__(self, *arguments, **_):
+        return self.note(*arguments[2:])
+
+
+def unpacking(note):
+    def adapter(*arguments, **keywords):
+        _, _, seen, broken = arguments
+        return note(seen, broken, **keywords)
+
+    return adapter
+
+
+ADAPTERS = {
+    "indexes": lambda note: lambda *a, **k: note(a[2], a[3], **k),
+    "unpacks": unpacking,
+    "looks up": lambda note: lambda *a, **k: note(*map(dict(enumerate(a)).pop, (2, 3)), **k),
+    "calls a helper": lambda note: lambda *a, **k: SIGNATURES["renamed"](note)(*a, **k),
+    "drops keywords": lambda note: lambda *a, **_: note(*a[2:]),
+    "is an object": AdapterObject,
+    "has places": lambda note: lambda t, x, seen, broken, *a, **k: note(seen, broken, *a, **k),
+    "has defaults": lambda note: lambda t, x, seen=None, broken=False, *a, **_: note(seen, broken),
+    "has the names": lambda note: (
+        lambda t, x, last_inflow=None, violated=False, *a, **k: note(last_inflow, violated, *a, **k)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ADAPTERS)
+@pytest.mark.parametrize(
+    "adapted",
+    [
+        lambda t, x, violated: 0,
+        lambda t, x, last_inflow=None: 0,
+        lambda t, x, violated=False, last_inflow=None: 0,
+        lambda t, x, *, last_inflow, violated: 0,
+    ],
+)
+def test_a_cascade_gives_an_adapter_all_four_whatever_it_wraps(name, adapted):
+    def release_from(note):
+        return update_wrapper(ADAPTERS[name](note), adapted)
+
+    assert told(two_reservoirs, release_from) == [5.0, True]
+
+
+@pytest.mark.parametrize("name", ["drops keywords", "has places", "has defaults"])
+def test_an_adapter_may_be_decorated_in_its_turn(name):
+    stages = []
+
+    def release_from(note):
+        adapter = update_wrapper(ADAPTERS[name](note), lambda t, x, violated: 0)
+        return wraps(adapter)(lambda *a, **k: stages.append(a[0]) or adapter(*a, **k))
+
+    assert told(two_reservoirs, release_from) == [5.0, True]
+    assert stages == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "stationary",
+    [
+        lambda note: lambda x, last_inflow=None, violated=False: note(last_inflow, violated),
+        lambda note: lambda x, violated, **k: note(k["last_inflow"], violated),
+    ],
+)
+def test_a_cascades_adapter_may_hold_back_the_stage(stationary):
+    def release_from(note):
+        inner = stationary(note)
+        return wraps(inner)(lambda t, *a, **k: inner(*a, **k))
+
+    assert told(two_reservoirs, release_from) == [5.0, True]
+
+
+@both
+def test_a_plain_decorator_runs_once_a_stage(simulate):
+    stages = []
+
+    def release_from(note):
+        @wraps(lambda t, x, violated: 0)
+        def counted(*arguments, **keywords):
+            stages.append(arguments[0])
+            return note(keywords["violated"])
+
+        return counted
+
+    assert told(simulate, release_from) == [True]
+    assert stages == [1, 2]
+
+
+@both
+def test_a_fault_in_a_decorated_policy_is_not_taken_for_a_misfit(simulate):
+    @decorated
+    def release(t, x, violated, last_inflow):
+        # With the last two swapped, this would run.
+        return [][0] if last_inflow is None else x
+
+    with pytest.raises(IndexError):
+        simulate(SimpleNamespace(release=release))
+
+
+@both
+def test_a_decorators_own_refusal_is_not_taken_for_a_misfit(simulate):
+    @wraps(lambda t, x, violated, last_inflow: 0)
+    def release(*arguments, **keywords):
+        if keywords:
+            raise ValueError("too much water")
+        return arguments[1]
+
+    with pytest.raises(ValueError, match="too much water"):
+        simulate(SimpleNamespace(release=release))
 
 
 @both

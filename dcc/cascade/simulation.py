@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcc import _checks, simulation
-from dcc._ask import FOR_ONE_RESERVOIR, Caller
+from dcc._ask import FOR_ONE_RESERVOIR
+from dcc._calling import Caller
 from dcc._checks import Array
 from dcc._paths import Paths
 from dcc._progress import Progress
@@ -126,7 +127,7 @@ def _ask(
     river: River, call: Caller, t: int, levels: Array, last: Array | None, violated: Any
 ) -> list[Array]:
     """Both planned releases, checked."""
-    answer, shape = call(t, tuple(levels.copy()), last, violated), violated.shape
+    answer, shape = call(t, tuple(levels), last, violated), violated.shape
     planned = pair(f"the policy's answer in stage {t + 1}", answer)
     if planned[0].shape not in ((), shape):
         raise ValueError(f"the policy gave releases of shape {planned[0].shape}, not {shape}")
