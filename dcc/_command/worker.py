@@ -70,9 +70,11 @@ def _end_with_parent() -> None:
 def _execute(path: Path, parameters: dict[str, Any], folder: Path, bar: bool) -> Any:
     config = Config()
     config.KernelManager.connection_file = str(folder / "kernel.json")
-    if os.name == "posix" and len(os.fsencode(folder)) < 80:
-        # Two kernels can race for one TCP port; socket files cannot, but need a short path.
+    if os.name == "posix":
+        # Two kernels can race for one TCP port; socket files cannot. Their path must be short, so
+        # it is relative to `folder`, where papermill and the kernel both work.
         config.KernelManager.transport = "ipc"
+        config.KernelManager.ip = "dcc-kernel-socket"
     return papermill.execute_notebook(
         nbformat.read(path, as_version=4),
         None,

@@ -117,6 +117,18 @@ def test_a_stopped_run_leaves_the_earlier_results_and_nothing_else(
 
 
 @pytest.mark.slow
+def test_a_kernel_needs_no_port_however_long_the_temporary_folders_path(clone, tmp_path):
+    home = tmp_path / ("long" * 30)
+    (home / "tmp").mkdir(parents=True)
+    with busy(clone, home, "run") as process:
+        sockets = [path for path in (home / "tmp").rglob("*") if path.is_socket()]
+        process.terminate()
+        assert errors_once_all_have_ended(process) == "dcc: interrupted\n"
+    # One for each channel of Jupyter's protocol.
+    assert len(sockets) == 5
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "send"), [("run", "kill"), ("book", "killpg")])
 def test_a_killed_run_leaves_the_earlier_results_and_the_next_clears_up(clone, home, command, send):
     with busy(clone, home, command) as process:
