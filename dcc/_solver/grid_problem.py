@@ -64,7 +64,7 @@ class GridProblem:
     def seconds(self) -> float:
         """About how long the passes so far have taken. The weights are fitted to measured times.
 
-        This is not read off a clock, so that every machine gives the same answer.
+        This is not read off a clock, so that the machine's speed does not change the answer.
         """
         a_pass = 0
         for t, stage in enumerate(self.stages):
