@@ -6,8 +6,8 @@ import inspect
 from copy import deepcopy
 from typing import Any, NamedTuple
 
-from dcc._checks import Array
-from dcc._decorators import looks_plain, own_signature, refused_the_call
+from dcc._checks import Array, warn
+from dcc._decorators import hides_places, looks_plain, own_signature, refused_the_call
 
 # The last two arguments of `release`, and their defaults.
 _OPTIONAL = {"last_inflow": None, "violated": False}
@@ -25,8 +25,8 @@ class Caller:
 
     An argument is known by its name. Under another name it is known by its place, if it needs a
     value or has the usual default. With `by_place`, a policy that has room for both gets both,
-    unless its names put them in another order. If a decorator refuses the likelier way of passing
-    them, it is called once more in the other.
+    unless its names put them in another order. If a decorator leaves two ways of passing them, the
+    user is warned. The likelier is tried first, and the other if the decorator refuses that.
     """
 
     def __init__(self, policy: Any, by_place: bool = False) -> None:
@@ -42,6 +42,12 @@ class Caller:
             # A compiled function may have no signature.
             ways = [_Way(len(_OPTIONAL), [])]
         self._way, self._last_resort = ways[0], ways[-1]
+        if self._way != self._last_resort and hides_places(policy.release):
+            warn(
+                "policy.release has a decorator that takes *args, so simulate must guess how to "
+                "pass last_inflow and violated, and a wrong guess gives wrong figures. Write the "
+                "method with all four arguments in order: stage, levels, last_inflow, violated"
+            )
 
     def __call__(self, t: int, level: Any, last_inflow: Array | None, violated: Any) -> Any:
         try:

@@ -25,6 +25,12 @@ def own_signature(function: Any) -> Signature:
     return inspect.signature(function, follow_wrapped=False)
 
 
+def hides_places(release: Any) -> bool:
+    """Whether the outermost decorator takes any of the four arguments as part of ``*args``."""
+    first_four = list(own_signature(release).parameters.values())[:4]
+    return any(each.kind is each.VAR_POSITIONAL for each in first_four)
+
+
 def looks_plain(release: Any) -> bool:
     """Whether the decorators of `release` take any arguments, and none looks like an adapter."""
     inner, layers = inspect.signature(release), list(_layers(release))

@@ -14,6 +14,8 @@ LAKE = dcc.Reservoir(1, 3, 2, 2, 1, max_release=2)
 INFLOW = dcc.Inflow([stats.norm(1, 0.3)] * 2)
 # The first stage floods, so the second is told an inflow of 5 and a broken bound.
 FLOOD = [[5.0, 1.0]]
+GUESS = "policy.release has a decorator that takes"
+pytestmark = pytest.mark.filterwarnings(f"ignore:{GUESS}")
 
 
 def one_reservoir(policy):
@@ -184,6 +186,54 @@ def test_a_cascades_adapter_may_hold_back_the_stage(stationary):
         return wraps(inner)(lambda t, *a, **k: inner(*a, **k))
 
     assert told(two_reservoirs, release_from) == [5.0, True]
+
+
+def tolerant(release):
+    """An adapter that takes a call by name too, and then hands on the wrong values."""
+
+    @wraps(release)
+    def adapter(t, x, *arguments, **keywords):
+        _, broken = arguments or (None, False)
+        return release(t, x, **keywords | {"violated": broken})
+
+    return adapter
+
+
+def by_place_only(release):
+    return wraps(release)(lambda *arguments: release(*arguments))
+
+
+@pytest.mark.parametrize("decorator", [decorated, tolerant, by_place_only])
+def test_a_cascade_warns_once_where_it_has_to_guess(decorator):
+    def release_from(note):
+        return decorator(lambda t, x, violated=False, last_inflow=None: note(violated))
+
+    with pytest.warns(UserWarning, match=f"{GUESS}.*all four arguments in order") as caught:
+        told(two_reservoirs, release_from)
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings(f"error:{GUESS}")
+@pytest.mark.parametrize("decorator", [decorated, tolerant, by_place_only])
+def test_all_four_in_order_need_no_guess(decorator):
+    def release_from(note):
+        return decorator(lambda t, x, last_inflow=None, violated=False: note(violated))
+
+    assert told(two_reservoirs, release_from) == [True]
+
+
+@pytest.mark.filterwarnings(f"error:{GUESS}")
+@pytest.mark.parametrize("name", ["has places", "has defaults", "has the names"])
+def test_an_adapter_with_four_parameters_needs_no_guess(name):
+    def release_from(note):
+        return update_wrapper(ADAPTERS[name](note), lambda t, x, violated: 0)
+
+    assert told(two_reservoirs, release_from) == [5.0, True]
+
+
+@pytest.mark.filterwarnings(f"error:{GUESS}")
+def test_one_reservoir_goes_by_the_names_and_needs_no_guess():
+    assert told(one_reservoir, lambda note: decorated(SIGNATURES["swapped"](note))) == [5.0, True]
 
 
 @both
