@@ -263,16 +263,15 @@ class Problem:
                 )
         if not isinstance(accounting, str) or accounting not in ("paper", "physical"):
             raise ValueError(f"accounting must be 'paper' or 'physical', not {accounting!r}")
-        calendar = inflow.stages, getattr(inflow, "step", None), getattr(inflow, "seasons", ())
         given = {name: getattr(reservoir, name) for name in _BY_STAGE}
-        laid = {name: over_stages(name, values, *calendar) for name, values in given.items()}
+        laid = {name: over_stages(name, values, inflow) for name, values in given.items()}
         if any(isinstance(given[name], ByMonth) or given[name] != laid[name] for name in given):
             reservoir = replace(reservoir, **laid)  # type: ignore[arg-type]
         vars(self).update(
             reservoir=reservoir,
             inflow=inflow,
             safety=_safety(safety),
-            price=over_stages("price", by_stage("price", price), *calendar),
+            price=over_stages("price", by_stage("price", price), inflow),
             accounting=accounting,
             blocks=None if blocks is None else plant_checks.blocks(blocks),
             repeat=_checks.flag("repeat", repeat),

@@ -11,6 +11,7 @@ from cases import physical_case
 from scipy import stats
 
 import dcc
+from dcc import cascade
 
 pytestmark = pytest.mark.filterwarnings("error")
 NAMES = pd.date_range("2001-01", periods=12, freq="MS").month_name()
@@ -44,6 +45,29 @@ def laid(upper, inflow, **options):
 def test_months_land_on_their_stages(upper):
     assert laid(upper, fitted()) == FROM_OCTOBER
     assert laid(upper, fitted(stages=18)) == (FROM_OCTOBER * 2)[:18]
+
+
+def cascade_by(labels, inflow):
+    """The month of each stage's `cross`, and that of its local law."""
+    lake = dcc.Reservoir(0, 5000, 100, 0, 1)
+    cross = pd.Series([month / 100 for month in range(1, 13)], labels)
+    local = pd.Series([stats.norm(month, 0.1) for month in range(1, 13)], labels)
+    river = cascade.Cascade([lake, lake], inflow, local=local, cross=cross)
+    return [round(100 * each) for each in river.cross], [law.mean() for law in river.local]
+
+
+@pytest.mark.parametrize("labels", [NAMES, pd.Index(range(1, 13), name="month")])
+def test_a_cascades_months_land_on_their_stages(labels):
+    from_october = [10, 11, 12, *range(1, 10)]
+    assert cascade_by(labels, fitted()) == (from_october, from_october)
+    in_order = list(range(1, 13))
+    assert cascade_by(labels, dcc.Inflow(fitted().laws)) == (in_order, in_order)
+
+
+def test_a_cascades_labels_that_may_be_months_are_warned_of():
+    with pytest.warns(UserWarning, match="labelled 1 is used for October") as caught:
+        cascade_by(range(1, 13), fitted())
+    assert {str(each.message).split()[0] for each in caught} == {"cross", "local"}
 
 
 def test_labels_that_may_be_months_are_warned_of():

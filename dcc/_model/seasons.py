@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from dcc import _checks
 
@@ -14,6 +14,7 @@ MONTHS = (
 STAGES_A_YEAR = {"month": 12, "week": 52}
 
 ByStage = float | tuple[float, ...]
+_Values = TypeVar("_Values")
 
 
 class ByMonth(tuple[float, ...]):
@@ -35,18 +36,22 @@ def by_stage(name: str, value: Any, *, infinite: bool = False) -> ByStage:
     """One float, or a tuple of them, which remembers the months if `value` is labelled."""
     if isinstance(value, ByMonth):
         return value
-    labels = value.keys() if hasattr(value, "keys") else ()
     given = list(value.values()) if isinstance(value, Mapping) else value
-    numbers = _checks.one_or_each(name, given, infinite=infinite)
+    return with_months(name, _checks.one_or_each(name, given, infinite=infinite), value)
+
+
+def with_months(name: str, checked: _Values, value: Any) -> _Values | ByMonth:
+    """The `checked` contents of `value`, with the months of its labels if it has such."""
+    labels = value.keys() if hasattr(value, "keys") else ()
     months, certain = _months(labels)
     if isinstance(value, Mapping) and not (months and certain):
         raise ValueError(
             f"{name} must have the English names of months as its keys, each once, not "
             f"{', '.join(map(str, labels))}; or give a list with one value a stage"
         )
-    if not months or not isinstance(numbers, tuple):
-        return numbers
-    labelled = ByMonth(numbers)
+    if not months or not isinstance(checked, tuple):
+        return checked
+    labelled = ByMonth(checked)
     labelled.months, labelled.certain = months, certain
     labelled.from_dict = isinstance(value, Mapping)
     return labelled
@@ -62,12 +67,13 @@ def _months(labels: Any) -> tuple[tuple[int, ...], bool]:
     return (), False
 
 
-def over_stages(
-    name: str, values: ByStage, stages: int, step: str | None, seasons: Sequence[int]
-) -> ByStage:
-    """`values` as one value, or as one a stage. A fitted inflow knows its `step` and `seasons`."""
+def over_stages(name: str, values: ByStage, inflow: Any) -> ByStage:
+    """`values` as one value, or as one for each stage of a `dcc.Inflow`."""
     if not isinstance(values, tuple):
         return values
+    # Only a fitted inflow knows its calendar.
+    step: str | None = getattr(inflow, "step", None)
+    seasons: Sequence[int] = getattr(inflow, "seasons", ())
     if isinstance(values, ByMonth) and step == "month":
         if values.certain:
             return _aligned(name, values, seasons)
@@ -82,7 +88,7 @@ def over_stages(
             f"{name} is given by month, but only an inflow fitted by month knows the months of its "
             "stages; give a list with one value a stage"
         )
-    year = len(values)
+    year, stages = len(values), inflow.stages
     if step is None:
         repeats = year in STAGES_A_YEAR.values() and stages % year == 0
     else:

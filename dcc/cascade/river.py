@@ -15,7 +15,7 @@ from dcc._checks import Array
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
 from dcc._model.plausibility import unit_hint
-from dcc._model.seasons import ByStage
+from dcc._model.seasons import ByStage, by_stage, over_stages, with_months
 from dcc._solver.program import Program
 from dcc._view import Model
 from dcc.inflow import Inflow
@@ -59,7 +59,7 @@ class Cascade:
     reservoirs: tuple[Reservoir, ...]
     inflow: Inflow
     local: tuple[Any, ...]
-    cross: float | tuple[float, ...]
+    cross: ByStage
     safety: float
     price: ByStage
     blocks: tuple[tuple[float, float], ...] | None
@@ -86,10 +86,10 @@ class Cascade:
             price=shared.price,
             blocks=shared.blocks,
             repeat=shared.repeat,
-            local=_checked_local(local, inflow.stages),
-            cross=_checks.one_or_each("cross", cross),
+            local=_checked_local(local, inflow),
+            cross=over_stages("cross", by_stage("cross", cross), inflow),
         )
-        if np.abs(_checks.spread_over("cross", self.cross, self.stages)).max() >= 1:
+        if np.abs(self.cross).max() >= 1:
             raise ValueError(f"cross must lie strictly between -1 and 1, not {self.cross!r}")
         laid = []
         for name, reservoir in zip(NAMES, reservoirs, strict=True):
@@ -129,16 +129,19 @@ def _check_pair(reservoirs: Any) -> None:
         )
 
 
-def _checked_local(local: Any, stages: int) -> tuple[Any, ...]:
+def _checked_local(local: Any, inflow: Inflow) -> Any:
     if isinstance(local, Inflow):
-        raise ValueError("local has no memory of its own; give the laws alone, as in inflow.laws")
+        raise ValueError(
+            "local has no memory of its own; give the laws alone, as in inflow.laws. If you fit "
+            "them, give both fits the same start"
+        )
     try:
         laws = checked_laws(local)
     except ValueError as error:
         raise ValueError(f"local: {error}") from None
-    if len(laws) != stages:
-        raise ValueError(f"local has {len(laws)} laws; give {stages}, one a stage")
-    return laws
+    if len(laws) != inflow.stages:
+        raise ValueError(f"local has {len(laws)} laws; give {inflow.stages}, one a stage")
+    return over_stages("local", with_months("local", laws, local), inflow)
 
 
 def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:

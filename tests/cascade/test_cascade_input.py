@@ -35,7 +35,7 @@ RIVER = cascade.Cascade([LAKE, LAKE], dcc.Inflow(LAWS, 0.5), local=LAWS)
         ({"local": LAWS[0]}, "local: .*list"),
         ({"local": LAWS[:1]}, "local has 1 laws; give 2"),
         ({"local": [0.5, 0.5]}, "local: .*distribution"),
-        ({"local": dcc.Inflow(LAWS)}, "laws alone"),
+        ({"local": dcc.Inflow(LAWS)}, "laws alone.*the same start"),
         ({"cross": 1}, "cross must lie"),
         ({"cross": [0.1] * 3}, "cross has 3 values"),
         ({"safety": 90}, "^safety is a probability"),
