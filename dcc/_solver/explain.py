@@ -78,7 +78,7 @@ def out_of_reach(asked: float, largest: float, policies: str, risks: dict[str, A
             worst = np.argsort(-risk.round(9), kind="stable")[:3]
             stages = [str(t + 1) for t in sorted(worst) if risk[t] >= risk.max() / 4]
             listed = f"stage{'s' * (len(stages) > 1)} {', '.join(stages)}"
-            places.append(f"{name} {risk.sum():.2g}, most in {listed}")
+            places.append(f"{risk.sum():.2g} from {name}, most in {listed}")
     return (
         f"safety {asked:.12g} is out of reach: the most found for {policies} is "
         f"{shown:.{digits}f}. The risk left is {'; '.join(places) or 'too small to place'}. "
@@ -93,7 +93,13 @@ def safety(model: Model, safest: Evaluation, policies: str, free: float = 0.0) -
     low = "dead storage" if model.problem.reservoir.dead is None else "shortage"
     named = zip(("flood (upper bound)", f"{low} (lower bound)"), risks, strict=True)
     message = out_of_reach(model.safety, largest, policies, dict(named))
-    if model.physical and safest.flood_risk.sum() > risks.sum() / 2:
+    return infeasible(model, message + other_ways_out(model, largest, risks, free), largest)
+
+
+def other_ways_out(model: Model, largest: float, risks: Array, free: float) -> str:
+    """Sentences to follow `out_of_reach`. `risks` are those of floods, then of shortages."""
+    message = ""
+    if model.physical and risks[0].sum() > risks.sum() / 2:
         message += ". If a spill is no failure, give the top as capacity, and upper=inf"
     if free >= model.safety:
         cause = "the floor on the final level" if model.physical else "cycling"
@@ -101,7 +107,7 @@ def safety(model: Model, safest: Evaluation, policies: str, free: float = 0.0) -
             f". Without {cause}, {free:.{_digits(model.safety, largest)}f} would be within reach. "
         )
         message += "Lowering final helps too" if model.physical else _PHYSICAL
-    return infeasible(model, message, largest)
+    return message
 
 
 def safety_with_free_water(grid: GridProblem) -> float:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcc._checks import Array
+from dcc._model.physics import Plant
 from dcc._view import Model
 
 # A scaled constraint counts as met to this, which is about what a forward pass loses to rounding.
@@ -100,11 +101,19 @@ def _sizes(model: Model) -> tuple[float, ...]:
     volume, water = model.inflow_size, -model.water_target
     if model.physical:
         volume += 0 if model.repeat else abs(model.water_target - model.initial)
-        water = model.water_target + _INSIDE * volume
+        water = _aimed_level(model.water_target, model.plants[-1], volume)
     pays = np.array([p.unit_pay(np.array([p.dead, p.capacity])) for p in model.plants])
     pays *= model.plants[0].blocks[0].factor
     worst = -1e-9 if pays.min() >= 0 else -2 * (1 + model.spans.max() / volume)
     return volume, water, np.abs(pays).max(), pays.mean(), worst
+
+
+def _aimed_level(floor: float, last: Plant, volume: float) -> float:
+    """A reservoir can end full, or empty, for certain. No plan may then get over a floor there."""
+    rounding = 2 * SLACK * volume
+    if min(abs(floor - last.dead), abs(floor - last.capacity)) < rounding:
+        return floor - rounding
+    return floor + _INSIDE * volume
 
 
 def _aimed_safety(safety: float) -> float:

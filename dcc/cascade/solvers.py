@@ -45,7 +45,8 @@ def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None 
     -----
     dcc.GridWarning
         If a simulation does not confirm the figures, the gap stays wide on the default grid, no
-        rule but the safest is found, or a level can stay under the dead storage.
+        rule but the safest is found, a level can stay under the dead storage, or a `final` is at
+        the capacity.
 
     Examples
     --------
@@ -91,6 +92,7 @@ class _Solver:
         self._river, self._progress, self._default_grid = river, progress, cells is None
         self._resolutions = to_try(river, cells, inflow_cells)
         verify.warn_of_missing_levels(river)
+        verify.warn_of_floors_at_capacity(river)
 
     def most_profitable(self) -> _Answer:
         program = self._river.program(safest=False)
@@ -99,7 +101,8 @@ class _Solver:
             # The verdict is that of `max_safety`, on its grid, so that the two agree to rounding.
             safest = self.safest()
             if self._river.cascade.safety > safest.solution.probability + 4 * SLACK:
-                raise verify.out_of_reach(safest.solution, safest.faults)
+                free = 0 if self._river.repeat else min(_most_of(safest.grid, 1), 1)
+                raise verify.out_of_reach(safest.solution, safest.faults, free)
             # The program aims a little over what is asked, and no plan may have that much.
             in_reach = safest.found.totals[1:] - SLACK * program.scales
             program = replace(program, required=np.minimum(program.required, in_reach))
@@ -113,9 +116,7 @@ class _Solver:
         answer = self._refine_until_confirmed(self._river.program(safest=True))
         if answer is None:
             grid = Grid(self._river, self._resolutions[0], self._progress)
-            fullest = [grid.backward(weights)[0] for weights in np.eye(4)[2:]]
-            levels = [grid.forward(plan).totals[2 + i] for i, plan in enumerate(fullest)]
-            raise verify.too_little_water(self._river, levels)
+            raise verify.too_little_water(self._river, [_most_of(grid, k) for k in (2, 3)])
         return answer
 
     def _refine_until_confirmed(self, program: Program) -> _Answer | None:
@@ -169,3 +170,9 @@ class _Solver:
         judge_by = None if more_may_help else "cascade.simulate"
         warn_of_faults("cascade", answer.faults, resolution, judge_by)
         return answer.solution
+
+
+def _most_of(grid: Grid, k: int) -> float:
+    """The most that a plan makes of total `k` alone: 1 is the safety, 2 and 3 the final levels."""
+    plan, _ = grid.backward(np.eye(4)[k])
+    return float(grid.forward(plan).totals[k])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -98,8 +99,23 @@ def warn_of_missing_levels(river: River) -> None:
             )
 
 
-def out_of_reach(safest: Solution, faults: Faults) -> Infeasible:
-    """More safety is asked than the `safest` rule has. Say where that rule first breaks a bound."""
+def warn_of_floors_at_capacity(river: River) -> None:
+    """Such a floor leaves no room for the grid's error, and no simulation shows what that costs."""
+    for name, model in zip(NAMES, river.models, strict=True):
+        if not river.repeat and math.isclose(model.water_target, model.plants[-1].capacity):
+            _checks.warn(
+                f"the {name} reservoir must end full on every path, since its final (initial if "
+                "left out) is its capacity. The grid cannot resolve that, so a rule may do better "
+                "than the bound or the largest safety found. Give a lower final",
+                GridWarning,
+            )
+
+
+def out_of_reach(safest: Solution, faults: Faults, free: float) -> Infeasible:
+    """More safety is asked than the `safest` rule has. Say where that rule first breaks a bound.
+
+    `free` is the most safety with no floors on the final levels.
+    """
     river = River(safest.river)
     run = next(_runs(river, safest))
     # By path, then in the order of events: stage, reservoir, and lower or upper bound.
@@ -107,9 +123,11 @@ def out_of_reach(safest: Solution, faults: Faults) -> Infeasible:
     broken = np.stack([breaches < 0, breaches > 0], axis=-1).reshape(len(breaches), -1)
     firsts = broken.argmax(axis=1)[broken.any(axis=1)]
     risks = np.bincount(firsts, minlength=broken.shape[1]).reshape(-1, 4) / len(broken)
-    bounds = [f"{name} reservoir's {side} bound" for name in NAMES for side in ("lower", "upper")]
+    bounds = [f"the {name} reservoir's {end} bound" for name in NAMES for end in ("lower", "upper")]
     named, largest = dict(zip(bounds, risks.T, strict=True)), safest.probability
     message = explain.out_of_reach(river.cascade.safety, largest, "a rule", named)
+    floods_and_shortages = np.array([risks[:, 1::2], risks[:, ::2]])
+    message += explain.other_ways_out(river.upstream, largest, floods_and_shortages, free)
     if faults:
         message += f". Try more cells too, since on this grid {', and '.join(faults)}"
     return Infeasible(message, largest)

@@ -307,13 +307,33 @@ def test_infeasible_names_the_reservoir_the_bound_and_the_stages():
     river = river_of(
         replace(TOY, final=1), replace(TOY, min_release=[0, 0, 5.6], max_release=6, final=1)
     )
-    with pytest.raises(
-        dcc.Infeasible, match=r"downstream reservoir's lower bound [\d.]+, most in stage 3"
-    ) as error:
+    words = r"[\d.]+ from the downstream reservoir's lower bound, most in stage 3"
+    with pytest.raises(dcc.Infeasible, match=words) as error:
         cascade.solve(river)
+    assert "final" not in str(error.value)
     most = cascade.max_safety(river)
     assert error.value.max_safety == most < 0.9
     assert cascade.solve(replace(river, safety=0.98 * most)).probability >= 0.98 * most - 1e-9
+
+
+def test_infeasible_says_if_a_floor_holds_the_safety_down():
+    river = river_of(down=replace(TOY, initial=2.95), stages=2)
+    with pytest.raises(dcc.Infeasible, match=r"spill is no failure.*Lowering final") as error:
+        cascade.solve(river)
+    told = float(re.search(r"([\d.]+) would be within reach", str(error.value))[1])
+    free = replace(river, reservoirs=[replace(each, final=0) for each in river.reservoirs])
+    assert told == pytest.approx(cascade.max_safety(free), abs=0.003)
+
+
+@pytest.mark.parametrize("which", [0, 1])
+@pytest.mark.parametrize("solver", [cascade.solve, cascade.max_safety])
+def test_a_floor_at_the_capacity_is_warned_of(solver, which):
+    lakes = [TOY, TOY]
+    lakes[which] = replace(TOY, upper=inf, capacity=3, initial=3)
+    words = f"the {('upstream', 'downstream')[which]} reservoir must end full"
+    with pytest.raises(dcc.GridWarning, match=words):
+        solver(river_of(*lakes, stages=1, safety=0.5))
+    solver(river_of(*lakes, stages=1, safety=0.5, repeat=True))
 
 
 @pytest.mark.parametrize("which", [0, 1])
