@@ -82,7 +82,8 @@ class Marginal:
 
     def many_at_scores(self, score: Array) -> Array:
         """`at_score` from a table, since SciPy's quantile functions are slow on many points."""
-        if score.size < 5_000 or self._form or self._table is None:
+        # The limit is just under the 4,096 paths that a cascade's check runs at a time.
+        if score.size < 4_000 or self._form or self._table is None:
             return self.at_score(score)
         position = (np.clip(score, -FAR_SCORE, FAR_SCORE - 1e-9) + FAR_SCORE) / _TABLE_STEP
         piece = position.astype(np.intp)
