@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from dcc._checks import Array
 from dcc._solver.axis import Index, Stencil
@@ -59,14 +57,3 @@ class Lattice(NamedTuple):
     def matrix(self, points: Array) -> Array:
         """The matrix that takes a spline's coefficients to its values at `points`."""
         return self.stencil(points).read(np.eye(self.size)).T
-
-
-def plane_matrix(rows: Stencil, columns: Stencil, height: int, width: int) -> csr_array:
-    """The matrix that takes a flattened table to its values at points, from their two stencils."""
-    first = rows.first * width + columns.first
-    pairs = list(product(range(len(rows.weights)), range(len(columns.weights))))
-    indices = np.stack([first + (i * width + j) for i, j in pairs], axis=-1)
-    weights = np.stack([rows.weights[i] * columns.weights[j] for i, j in pairs], axis=-1)
-    entries = np.broadcast_to(weights, indices.shape).ravel()
-    starts = np.arange(0, indices.size + 1, len(pairs))
-    return csr_array((entries, indices.ravel(), starts), (first.size, height * width))

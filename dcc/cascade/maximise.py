@@ -15,7 +15,6 @@ The function in brackets does not depend on the upstream level, which only shift
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import lru_cache
 from itertools import product
 
@@ -35,7 +34,10 @@ def best_releases(stage: Stage, continuation: Array, weight: float) -> Array:
     widths = np.diff(stage.corners[1])
     blocks = [k for k, width in enumerate(widths) if width or not widths.any()]
     options = [_best_in_block(stage, k, continuation, weight) for k in blocks]
-    return _best_of(stage, options, continuation, weight) if len(options) > 1 else options[0]
+    if len(options) == 1:
+        return options[0]
+    worths = [stage.worth(releases, continuation, weight) for releases in options]
+    return np.take_along_axis(np.array(options), np.argmax(worths, axis=0)[None, None], 0)[0]
 
 
 def _best_in_block(stage: Stage, k: int, continuation: Array, weight: float) -> Array:
@@ -100,12 +102,9 @@ def polished(stage: Stage, releases: Array, continuation: Array, weight: float) 
     up, down = (lattice.step for lattice in stage.lattices)
     # These changes of both releases move the upstream target, the downstream one, and both.
     moves = np.array([[up, up], [0, down], [min(up, down), 0]]).reshape(3, 2, 1, 1, 1, 1)
+    most = stage.worth(releases, continuation, weight)
     for share, move in product(_POLISH, moves):
-        options = [stage.admit(releases + sign * share * move) for sign in (0, 1, -1)]
-        releases = _best_of(stage, options, continuation, weight)
+        for option in stage.admit(releases + share * move), stage.admit(releases - share * move):
+            worth = stage.worth(option, continuation, weight)
+            releases, most = np.where(worth > most, option, releases), np.maximum(worth, most)
     return releases
-
-
-def _best_of(stage: Stage, options: Sequence[Array], continuation: Array, weight: float) -> Array:
-    worths = [stage.worth(releases, continuation, weight) for releases in options]
-    return np.take_along_axis(np.array(options), np.argmax(worths, axis=0)[None, None], 0)[0]

@@ -6,15 +6,15 @@ With :math:`a` for the water *at hand*, a level less evaporation, the targets ar
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from dcc._checks import Array
+from dcc._solver.axis import Stencil
 from dcc._solver.classes import InflowClasses
 from dcc.cascade.inflows import Inflows
-from dcc.cascade.lattice import plane_matrix
 from dcc.cascade.layout import Layout
 from dcc.cascade.transition import Transition
 
@@ -54,23 +54,27 @@ class Stage:
         down = releases[1].clip(self.plants[1].min_release, self.most(1, self.at_hand[1] + up))
         return np.array([up, down])
 
-    def _to_targets(self, up: Array, down: Array) -> csr_array:
-        """The matrix of the weights that each state puts on the nodes around its targets."""
-        layers, classes, height, width = self._spline_shape
+    def _around_targets(self, up: Array, down: Array) -> Iterator[tuple[Array, Stencil]]:
+        """Each state reads three rows of a flattened spline. Give their weights and stencils."""
+        layers, classes, _, width = self._spline_shape
         layer_and_class = np.arange(layers * classes).reshape(layers, classes, 1, 1)
         rows = self.lattices[0].stencil(self.at_hand[0] - up, layer_and_class)
-        columns = self.lattices[1].stencil(self.at_hand[1] + up - down)
-        return plane_matrix(rows, columns, layers * classes * height, width)
+        targets = (self.at_hand[1] + up - down).ravel()
+        columns = self.lattices[1].stencil(targets, rows.first.ravel())
+        for k, weight in enumerate(rows.weights):
+            yield weight.ravel(), Stencil(columns.first + k * width, columns.weights)
 
     def read(self, spline: Array, up: Array, down: Array) -> Array:
         """The value of a spline at each state's targets, for these releases."""
-        in_both_layers = np.broadcast_to(spline, self._spline_shape)
-        return (self._to_targets(up, down) @ in_both_layers.ravel()).reshape(self.shape)
+        flat = np.broadcast_to(spline, self._spline_shape).ravel()
+        parts = [weight * row.read(flat) for weight, row in self._around_targets(up, down)]
+        return np.reshape(sum(parts), self.shape)
 
     def advance(self, mass: Array, releases: Array) -> Array:
         """The probability of each next state, from that of each state."""
-        at_targets = self._to_targets(*releases).T @ mass.ravel()
-        return self.transition.advance(at_targets.reshape(self._spline_shape))
+        rows, nodes = self._around_targets(*releases), math.prod(self._spline_shape)
+        at_targets = sum(row.deposit(weight * mass.ravel(), nodes) for weight, row in rows)
+        return self.transition.advance(np.reshape(at_targets, self._spline_shape))
 
     def worth(self, releases: Array, continuation: Array, weight: float) -> Array:
         """In each state, `weight` times the pay of `releases`, plus their continuation value."""

@@ -15,14 +15,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import fftconvolve
-from scipy.sparse import sparray
+from scipy import fft
 
 from dcc._checks import Array
 from dcc._model.physics import Plant
 from dcc._solver.axis import Axis
 from dcc.cascade.inflows import Inflows
-from dcc.cascade.lattice import Lattice, plane_matrix
+from dcc.cascade.lattice import Lattice
 
 
 class Transition:
@@ -34,7 +33,7 @@ class Transition:
     def __init__(
         self, lattices: Sequence[Lattice], inflows: Inflows, ends: Sequence[Array]
     ) -> None:
-        self._inflows, self._ends_shape = inflows, (len(ends[0]), len(ends[1]))
+        self._mixing, self._shape = inflows.mixing, [lattice.size for lattice in lattices]
         sums = [
             np.append(lattice.nodes + nodes[0], lattice.nodes[-1] + nodes[1:])
             for lattice, nodes in zip(lattices, inflows.nodes, strict=True)
@@ -46,31 +45,39 @@ class Transition:
         end_down, cut_down, _ = _settle(inflows.plants[1], left_down)
         self._safe = inflows.safe_share(0, left_up) * inflows.safe_share(1, left_down)
 
-        # This matrix joins values at the next levels by lines, and reads them where each sum ends.
-        rows, columns = Axis(ends[0]).locate(end_up), Axis(ends[1]).locate(end_down)
-        self._landing = plane_matrix(rows, columns, *self._ends_shape)
+        # Values at the next levels are joined by lines, and read where each sum ends: first
+        # upstream, which gives a row for each upstream sum, and then along that row.
+        self._to_rows = Axis(ends[0]).locate(end_up[:, 0]).read(np.eye(len(ends[0]))).T
+        self._along_rows, self._row_length = Axis(ends[1]).locate(end_down), len(ends[1])
+
+        # Convolution is a product of Fourier transforms. At these lengths no sum wraps around.
+        self._lengths = [fft.next_fast_len(len(each), real=True) for each in sums]
+        self._spectrum = fft.rfft2(inflows.weights, self._lengths)
         self.mean_cuts = self._mean(np.array(np.broadcast_arrays(cut_up, cut_down))[:, None])
 
     def continuation(self, values: Array) -> Array:
         """The spline of W by (layer, class, *target), from the next states' values."""
-        at_sums = _for_each_table(self._landing, values, self._safe.shape)
+        at_sums = self._along_rows.read(self._to_rows @ values)
         # Layer 0 passes to layer 1 where a bound is broken.
         at_sums[0] = at_sums[1] + self._safe * (at_sums[0] - at_sums[1])
         return self._mean(at_sums)
 
     def _mean(self, at_sums: Array) -> Array:
-        # Reversed weights give the mean at target plus inflow, and not at target less inflow.
-        reversed_weights = self._inflows.weights[None, :, ::-1, ::-1]
-        by_next_class = fftconvolve(at_sums, reversed_weights, mode="valid", axes=(2, 3))
-        return np.einsum("ij,ljab->liab", self._inflows.mixing, by_next_class, optimize=True)
+        # The conjugate gives the mean at target plus inflow, and not at target less inflow.
+        by_next_class = self._convolve(at_sums, self._spectrum.conj(), self._shape)
+        return np.einsum("ij,ljab->liab", self._mixing, by_next_class, optimize=True)
 
     def advance(self, at_targets: Array) -> Array:
         """The probability of each next state, from that of each (layer, class, *target)."""
-        by_next_class = np.einsum("ij,liab->ljab", self._inflows.mixing, at_targets, optimize=True)
-        at_sums = fftconvolve(by_next_class, self._inflows.weights[None], axes=(2, 3))
+        by_next_class = np.einsum("ij,liab->ljab", self._mixing, at_targets, optimize=True)
+        at_sums = self._convolve(by_next_class, self._spectrum, self._safe.shape)
         at_sums[1] += (1 - self._safe) * at_sums[0]
         at_sums[0] *= self._safe
-        return _for_each_table(self._landing.T, at_sums, self._ends_shape)
+        return self._to_rows.T @ self._along_rows.deposit(at_sums, self._row_length)
+
+    def _convolve(self, tables: Array, spectrum: Array, shape: Sequence[int]) -> Array:
+        whole = fft.irfft2(fft.rfft2(tables, self._lengths) * spectrum, self._lengths)
+        return whole[..., : shape[0], : shape[1]]
 
 
 def _settle(plant: Plant, left: Array) -> tuple[Array, Array, Array]:
@@ -83,8 +90,3 @@ def _settle(plant: Plant, left: Array) -> tuple[Array, Array, Array]:
     planned = np.array(max(plant.dead - left.min(), 0))
     end = replace(plant, area=None).step(left + planned, planned, np.zeros(1))
     return end.level, planned - end.delivered, end.spill
-
-
-def _for_each_table(matrix: sparray, tables: Array, shape: tuple[int, ...]) -> Array:
-    """Apply `matrix` to the table of each layer and class, which gives tables of `shape`."""
-    return np.array([[(matrix @ each.ravel()).reshape(shape) for each in x] for x in tables])

@@ -47,8 +47,8 @@ class Windows:
         layers, classes, levels = np.indices(choice.shape, sparse=True)
         window, chosen = (levels, choice, None), (layers, classes, levels, choice, None)
         values = self._on_nodes[layers, classes, rows[levels, choice]]
-        values = np.where(lattice.nodes <= low[window], at_low[chosen], values)
-        values = np.where(lattice.nodes >= high[window], at_high[chosen], values)
+        np.copyto(values, at_low[chosen], where=lattice.nodes <= low[window])
+        np.copyto(values, at_high[chosen], where=lattice.nodes >= high[window])
         return choice, lattice.nodes[values.argmax(axis=-1)]
 
     def _most_on_nodes(self, rows: Index, low: Array, high: Array) -> Array:
