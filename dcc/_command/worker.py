@@ -27,6 +27,8 @@ from papermill.exceptions import PapermillExecutionError
 from traitlets.config import Config
 
 _KERNELS: list[AsyncKernelManager] = []
+_KERNEL_LOG = "kernel.log"
+_LAST_LINES = 12  # of that log, shown if the kernel dies
 
 
 class _OwnKernel(AsyncKernelManager):
@@ -35,6 +37,11 @@ class _OwnKernel(AsyncKernelManager):
     def __init__(self, **options: Any) -> None:
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
         _KERNELS.append(self)
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        # Now and then a kernel complains or aborts as it shuts down, when its work is done.
+        with Path(self.connection_file).with_name(_KERNEL_LOG).open("wb") as log:
+            await super().start_kernel(stderr=log, **options)
 
 
 def main() -> None:
@@ -47,13 +54,16 @@ def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     job = json.loads(line)
     path, answer_file = Path(job["notebook"]), Path(job["answer"])
+    answer_file.with_name(_KERNEL_LOG).touch()
     answer: dict[str, Any]
     try:
         answer = {"notebook": _execute(path, job["parameters"], answer_file.parent, job["bar"])}
     except PapermillExecutionError as error:
         answer = {"failure": _describe(path, error, injected=bool(job["parameters"]))}
     except RuntimeError as error:
-        answer = {"failure": f"{path.name} stopped: {error}. Is memory short?"}
+        log = answer_file.with_name(_KERNEL_LOG).read_text(encoding="utf-8", errors="replace")
+        lines = [f"{path.name} stopped: {error}. Is memory short?"]
+        answer = {"failure": "\n".join(lines + log.splitlines()[-_LAST_LINES:])}
     answer_file.write_text(json.dumps(answer), encoding="utf-8")
 
 
@@ -84,8 +94,6 @@ def _execute(path: Path, parameters: dict[str, Any], folder: Path, bar: bool) ->
         progress_bar=bar,
         cwd=str(folder),
         coalesce_streams=True,
-        # Shutting down interrupts the kernel, which now and then logs that as an error.
-        extra_arguments=["--log-level=CRITICAL"],
         config=config,
         kernel_manager_class=_OwnKernel,
     )
