@@ -33,7 +33,7 @@ class Transition:
     def __init__(
         self, lattices: Sequence[Lattice], inflows: Inflows, ends: Sequence[Array]
     ) -> None:
-        self._mixing, self._shape = inflows.mixing, [lattice.size for lattice in lattices]
+        self._inflows, self._shape = inflows, [lattice.size for lattice in lattices]
         sums = [
             np.append(lattice.nodes + nodes[0], lattice.nodes[-1] + nodes[1:])
             for lattice, nodes in zip(lattices, inflows.nodes, strict=True)
@@ -52,7 +52,6 @@ class Transition:
 
         # Convolution is a product of Fourier transforms. At these lengths no sum wraps around.
         self._lengths = [fft.next_fast_len(len(each), real=True) for each in sums]
-        self._spectrum = fft.rfft2(inflows.weights, self._lengths)
         self.mean_cuts = self._mean(np.array(np.broadcast_arrays(cut_up, cut_down))[:, None])
 
     def continuation(self, values: Array) -> Array:
@@ -64,16 +63,20 @@ class Transition:
 
     def _mean(self, at_sums: Array) -> Array:
         # The conjugate gives the mean at target plus inflow, and not at target less inflow.
-        by_next_class = self._convolve(at_sums, self._spectrum.conj(), self._shape)
-        return np.einsum("ij,ljab->liab", self._mixing, by_next_class, optimize=True)
+        by_next_class = self._convolve(at_sums, self._spectrum().conj(), self._shape)
+        return np.einsum("ij,ljab->liab", self._inflows.mixing, by_next_class, optimize=True)
 
     def advance(self, at_targets: Array) -> Array:
         """The probability of each next state, from that of each (layer, class, *target)."""
-        by_next_class = np.einsum("ij,liab->ljab", self._mixing, at_targets, optimize=True)
-        at_sums = self._convolve(by_next_class, self._spectrum, self._safe.shape)
+        by_next_class = np.einsum("ij,liab->ljab", self._inflows.mixing, at_targets, optimize=True)
+        at_sums = self._convolve(by_next_class, self._spectrum(), self._safe.shape)
         at_sums[1] += (1 - self._safe) * at_sums[0]
         at_sums[0] *= self._safe
         return self._to_rows.T @ self._along_rows.deposit(at_sums, self._row_length)
+
+    def _spectrum(self) -> Array:
+        # Not kept: it can be several times as large as all else that a stage holds.
+        return np.asarray(fft.rfft2(self._inflows.weights, self._lengths))
 
     def _convolve(self, tables: Array, spectrum: Array, shape: Sequence[int]) -> Array:
         whole = fft.irfft2(fft.rfft2(tables, self._lengths) * spectrum, self._lengths)
