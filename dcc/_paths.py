@@ -19,7 +19,7 @@ Ask = Callable[[int, Array, Array | None, NDArray[np.bool_]], Sequence[Array]]
 # Paths run at a time, where the policy allows it. The work then stays in the processor's cache.
 _BATCH = 2**15
 # Consecutive years are run in up to this many stretches at once, none shorter than this.
-_MOST_STRETCHES, _LEAST_STRETCH = 4096, 64
+_MOST_STRETCHES, _LEAST_STRETCH = 4096, 25
 
 
 class Paths:

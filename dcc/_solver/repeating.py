@@ -20,6 +20,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from dcc._checks import Array
+from dcc._solver.axis import Stencil
 from dcc._solver.grid_problem import GridProblem, Measured, Step
 from dcc._solver.layout import Layout
 from dcc._solver.maximise import Window
@@ -113,11 +114,12 @@ class RepeatingProblem(GridProblem):
 
     def forward(self, plan: Plan, *, exact: bool = False) -> Measured:
         """Measure a year of the long run."""
+        stencils = self._stencils(plan)
 
         def year(mass: Array) -> Array:
             self.passes += 1
-            for stage, targets in zip(self.stages, plan, strict=True):
-                mass = stage.advance(mass, targets).arrived
+            for stage, stencil in zip(self.stages, stencils, strict=True):
+                mass, _, _ = stage.arrive(mass, stencil)
             return mass
 
         figures, totals, masses = self._measure(plan, self._long_run.settle(year), exact=False)
@@ -138,13 +140,21 @@ class RepeatingProblem(GridProblem):
         return self._long_run.iterate(sweep, self._yearly_mean, _SPREAD * size)
 
     def _yearly_mean(self, steps: list[Step]) -> Linear:
-        plan = [step.targets for step in steps[::-1]]
+        stencils = self._stencils([step.targets for step in steps[::-1]])
 
         def mean(values: Array) -> Array:
-            *_, first = self._sweep(np.zeros(3), plan, np.concatenate([values, values]))
-            return first.values
+            self.passes += 1
+            values = np.concatenate([values, values])
+            for t in reversed(range(len(self.stages))):
+                bellman = self.stages[t].bellman(values, self.layout.shape(t)[0], np.zeros(1))
+                values = stencils[t].read(bellman.continuation) + bellman.correction
+            return values
 
         return mean
+
+    def _stencils(self, plan: Plan) -> list[Stencil]:
+        """GMRES follows one plan for many passes, so its targets are located once."""
+        return [stage.axis.locate(y) for stage, y in zip(self.stages, plan, strict=True)]
 
 
 def _solve_linear(linear: Linear, right: Array, atol: float, rtol: float) -> Array:

@@ -19,7 +19,7 @@ import numpy as np
 
 from dcc._checks import Array
 from dcc._model.physics import Plant
-from dcc._solver.axis import Axis
+from dcc._solver.axis import Axis, Stencil
 from dcc._solver.cells import Cells
 from dcc._solver.classes import InflowClasses
 from dcc._solver.delivery import Delivery
@@ -102,6 +102,13 @@ class Stage:
     def advance(self, mass: Array, targets: Array) -> Flow:
         """Push the probability of each state through the stage, under these targets."""
         stencil = self.axis.locate(targets)
+        arrived, shortage, flood = self.arrive(mass, stencil)
+        delivered, paid = self.delivery.means(targets, stencil)
+        released = float((mass * delivered).sum())
+        return Flow(arrived, released, (mass * paid).sum(axis=(0, 1)), shortage, flood)
+
+    def arrive(self, mass: Array, stencil: Stencil) -> tuple[Array, float, float]:
+        """The probability of each next state, and the risks of a shortage and of a flood."""
         reached = self._with_both_layers(
             self.transition.push(stencil.deposit(mass, len(self.axis)))
         )
@@ -117,9 +124,7 @@ class Stage:
             arrived[0, :, :depth] = sunk[0] * self._safe_share
             arrived[1, :, :depth] = sunk[0] * (1 - self._safe_share) + sunk[1]
             arrived[..., depth] -= arrived[..., :depth].sum(axis=-1)
-        delivered, paid = self.delivery.means(targets, stencil)
-        released = float((mass * delivered).sum())
-        return Flow(arrived, released, (mass * paid).sum(axis=(0, 1)), shortage, flood)
+        return arrived, shortage, flood
 
     def _with_both_layers(self, mass: Array) -> Array:
         """Under physical accounting the first stage starts with one layer, and ends with two."""

@@ -15,6 +15,7 @@ from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._result import Result
 from dcc._solver import explain
+from dcc._solver.grid_problem import Measured
 from dcc._solver.layout import Layout
 from dcc._solver.program import SLACK, Program
 from dcc._solver.recover import Plan, meet_constraints
@@ -132,14 +133,16 @@ class _Family:
             plan.append(stage.delivery.at_hand - np.clip(release, *self._limits[:, t]))
         return plan
 
-    def _outcome(self, program: Program, numbers: Array, exact: bool = False) -> Array:
+    def _measure(self, numbers: Array, exact: bool = False) -> Measured:
         self._progress.tick()
-        return program.outcome(self._grid.forward(self._plan(numbers), exact=exact).totals)
+        return self._grid.forward(self._plan(numbers), exact=exact)
 
-    def _slopes(self, program: Program, numbers: Array) -> Array:
-        """The gradient of each entry of the outcome."""
+    def _outcome(self, program: Program, numbers: Array, exact: bool = False) -> Array:
+        return program.outcome(self._measure(numbers, exact).totals)
+
+    def _slopes(self, program: Program, numbers: Array, masses: list[Array]) -> Array:
+        """The gradient of each entry of the outcome, from the `masses` under these numbers."""
         plan, nudge = self._plan(numbers), 1e-6
-        masses = self._grid.forward(plan).masses
         sides = [np.clip(numbers + side, *self._box) for side in (-nudge, nudge)]
         below, above = (self._plan(side) for side in sides)
         slopes = np.zeros((1 + len(program.required), len(numbers)))
@@ -159,8 +162,16 @@ class _Family:
 
     def local_maximum(self, program: Program, start: Array) -> Array:
         """A local maximum near `start`."""
-        outcome = lru_cache(1)(lambda numbers: self._outcome(program, np.array(numbers)))
-        slopes = lru_cache(1)(lambda numbers: self._slopes(program, np.array(numbers)))
+        # SLSQP asks for each entry and its gradient apart, and one pass serves them all.
+        measured = lru_cache(1)(lambda numbers: self._measure(np.array(numbers)))
+
+        def outcome(numbers: tuple[float, ...]) -> Array:
+            return program.outcome(measured(numbers).totals)
+
+        @lru_cache(1)
+        def slopes(numbers: tuple[float, ...]) -> Array:
+            return self._slopes(program, np.array(numbers), measured(numbers).masses)
+
         # Safety can be tiny, and is then maximised only if it is seen at its own scale.
         scale = -1 / max(outcome(tuple(start))[0], 1e-3) if program.safest else -len(start)
         result = minimize(
@@ -186,7 +197,7 @@ class _Family:
 
     def make_feasible(self, program: Program, numbers: Array) -> Array | None:
         """The nearest numbers that meet the constraints to the last digits."""
-        slopes = self._slopes(program, numbers)[1:]
+        slopes = self._slopes(program, numbers, self._measure(numbers).masses)[1:]
         free = (numbers > self._box[0] + 1e-7) & (numbers < self._box[1] - 1e-7)
         directions = np.vstack([slopes * free, 1e-2 * slopes])
 
@@ -216,5 +227,5 @@ class _Family:
             if self._releases
             else TargetLevels(values, **limits),
             **self._grid.layout.resolution._asdict(),
-            **vars(self._grid.forward(self._plan(numbers), exact=True).figures),
+            **vars(self._measure(numbers, exact=True).figures),
         )
