@@ -11,7 +11,7 @@ with no fit. That smooths them, and ``inflows.py`` makes up for it.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -52,31 +52,41 @@ class Transition:
 
         # Convolution is a product of Fourier transforms. At these lengths no sum wraps around.
         self._lengths = [fft.next_fast_len(len(each), real=True) for each in sums]
-        self.mean_cuts = self._mean(np.array(np.broadcast_arrays(cut_up, cut_down))[:, None])
+        cuts = np.array(np.broadcast_arrays(cut_up, cut_down))
+        self.mean_cuts = self._mean([cuts] * len(inflows.weights))
 
     def continuation(self, values: Array) -> Array:
         """The spline of W by (layer, class, *target), from the next states' values."""
+        return self._mean(map(self._at_sums, values.swapaxes(0, 1)))
+
+    def _at_sums(self, values: Array) -> Array:
         at_sums = self._along_rows.read(self._to_rows @ values)
         # Layer 0 passes to layer 1 where a bound is broken.
         at_sums[0] = at_sums[1] + self._safe * (at_sums[0] - at_sums[1])
-        return self._mean(at_sums)
+        return at_sums
 
-    def _mean(self, at_sums: Array) -> Array:
-        # The conjugate gives the mean at target plus inflow, and not at target less inflow.
-        by_next_class = self._convolve(at_sums, self._spectrum().conj(), self._shape)
-        return np.einsum("ij,ljab->liab", self._inflows.mixing, by_next_class, optimize=True)
+    def _mean(self, at_sums: Iterable[Array]) -> Array:
+        """The sums far outnumber the states, so we take one next class at a time."""
+        means = np.empty((2, len(self._inflows.weights), *self._shape))
+        for j, table in enumerate(at_sums):
+            # The conjugate gives the mean at target plus inflow, and not at target less inflow.
+            means[:, j] = self._convolve(table, self._spectrum(j).conj(), self._shape)
+        return np.einsum("ij,ljab->liab", self._inflows.mixing, means, optimize=True)
 
     def advance(self, at_targets: Array) -> Array:
         """The probability of each next state, from that of each (layer, class, *target)."""
-        by_next_class = np.einsum("ij,liab->ljab", self._inflows.mixing, at_targets, optimize=True)
-        at_sums = self._convolve(by_next_class, self._spectrum(), self._safe.shape)
-        at_sums[1] += (1 - self._safe) * at_sums[0]
-        at_sums[0] *= self._safe
-        return self._to_rows.T @ self._along_rows.deposit(at_sums, self._row_length)
+        by_next_class = np.einsum("ij,liab->jlab", self._inflows.mixing, at_targets, optimize=True)
+        arrived = []
+        for j, mass in enumerate(by_next_class):
+            at_sums = self._convolve(mass, self._spectrum(j), self._safe.shape)
+            at_sums[1] += (1 - self._safe) * at_sums[0]
+            at_sums[0] *= self._safe
+            arrived.append(self._to_rows.T @ self._along_rows.deposit(at_sums, self._row_length))
+        return np.stack(arrived, axis=1)
 
-    def _spectrum(self) -> Array:
+    def _spectrum(self, j: int) -> Array:
         # Not kept: it can be several times as large as all else that a stage holds.
-        return np.asarray(fft.rfft2(self._inflows.weights, self._lengths))
+        return np.asarray(fft.rfft2(self._inflows.weights[j], self._lengths))
 
     def _convolve(self, tables: Array, spectrum: Array, shape: Sequence[int]) -> Array:
         whole = fft.irfft2(fft.rfft2(tables, self._lengths) * spectrum, self._lengths)
