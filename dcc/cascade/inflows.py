@@ -23,7 +23,7 @@ from dcc._solver.classes import InflowClasses
 from dcc.cascade.layout import Layout
 
 # The quadrature of an inflow ends at this normal score, or this many grid widths from its median.
-_LAST_SCORE, _LONGEST_TAIL = 5.0, 8
+_LAST_SCORE, LONGEST_TAIL = 5.0, 8
 
 
 class Inflows:
@@ -64,7 +64,7 @@ class Inflows:
     def _on_nodes(self, i: int, inflows: Array, chances: Array) -> tuple[Array, Array]:
         """Nodes at whole steps, and the weights that each row of `inflows` puts on them."""
         position = inflows / self._steps[i]
-        middle, tail = np.median(position), _LONGEST_TAIL * self._cells
+        middle, tail = np.median(position), LONGEST_TAIL * self._cells
         position = position.clip(middle - tail, middle + tail)
         # The filter needs room at both ends.
         nodes = np.arange(np.floor(position.min()) - 2, np.ceil(position.max()) + 3)

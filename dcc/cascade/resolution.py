@@ -17,7 +17,7 @@ _LEAST_CELLS, _MOST_USUAL_CELLS = 24, 40
 _MOST_FIRST_CELLS, _MOST_FIRST_WORK = 96, 15_000_000
 # Work is stages times classes times the cube of the cells. A pass of this much takes a few seconds.
 _MOST_WORK = 30_000_000
-# A grid at these limits takes several GB.
+# A grid at these limits takes minutes to solve, and often several GB.
 MAX_CELLS, _MAX_CLASSES, _MAX_STATES = 128, 48, 3_000_000
 
 

@@ -13,6 +13,7 @@ from dcc._solver.program import SLACK, Program
 from dcc._solver.verdict import Verdict, gap_fault, more_trusted, warn_of_faults
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid
+from dcc.cascade.memory import require_memory
 from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
 from dcc.cascade.river import Cascade, River
 from dcc.cascade.search import GAP, Found, estimate, search
@@ -91,6 +92,7 @@ class _Solver:
     ) -> None:
         self._river, self._progress, self._default_grid = river, progress, cells is None
         self._resolutions = to_try(river, cells, inflow_cells)
+        require_memory(river, self._resolutions[0])
         verify.warn_of_missing_levels(river)
         verify.warn_of_floors_at_capacity(river)
 

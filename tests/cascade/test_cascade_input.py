@@ -1,6 +1,7 @@
 """Bad input to dcc.cascade, and its saved files."""
 
 import json
+import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,7 +13,12 @@ from scipy.interpolate import interpn
 
 import dcc
 from dcc import cascade
+from dcc._progress import Progress
 from dcc._saved import storage
+from dcc._solver.resolution import Resolution
+from dcc.cascade import memory, solvers
+from dcc.cascade.grid import Grid
+from dcc.cascade.river import River
 from dcc.cascade.rule import RuleStage
 
 DATA = Path(__file__).parents[1] / "data"
@@ -64,6 +70,31 @@ def test_bad_grid(solver):
         solver(long, 100)
     with pytest.raises(ValueError, match=r"cascade\.Cascade, not Problem"):
         solver(dcc.Problem(LAKE, RIVER.inflow))
+
+
+@pytest.mark.parametrize("solver", [cascade.solve, cascade.max_safety])
+def test_a_grid_that_cannot_fit_is_refused_before_any_is_built(solver, monkeypatch):
+    monkeypatch.setattr(memory, "least_bytes", lambda *_: 2**60)
+    monkeypatch.setattr(solvers, "Grid", None)
+    with pytest.raises(MemoryError, match="lower cells or inflow_cells"):
+        solver(RIVER, 100)
+
+
+@pytest.mark.parametrize(
+    ("flow", "stages", "resolution"),
+    [(1, 3, Resolution(24, 8)), (16, 3, Resolution(12, 8)), (16, 12, Resolution(12, 1))],
+)
+def test_the_least_memory_is_a_good_part_of_what_a_pass_takes(flow, stages, resolution):
+    lake, laws = replace(LAKE, max_release=2 * flow), [stats.lognorm(0.3, scale=flow)] * stages
+    inflow = dcc.Inflow(laws, 0.5 if resolution.inflow_cells > 1 else 0)
+    river = River(cascade.Cascade([lake, lake], inflow, local=laws))
+    tracemalloc.start()
+    try:
+        Grid(river, resolution, Progress("solving")).backward(np.ones(4))
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak / 3 < memory.least_bytes(river, resolution) < peak
 
 
 def answering(answer):
