@@ -27,12 +27,13 @@ from papermill.exceptions import PapermillExecutionError
 from traitlets.config import Config
 
 _KERNELS: list[AsyncKernelManager] = []
-_KERNEL_LOG = "kernel.log"
-_LAST_LINES = 12  # of that log, shown if the kernel dies
+_LAST_LINES = 12  # of the kernel's log, shown if it dies
 
 
 class _OwnKernel(AsyncKernelManager):
     """Start this interpreter, whatever the user has registered as ``python3``."""
+
+    log_file: Path
 
     def __init__(self, **options: Any) -> None:
         super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
@@ -40,7 +41,7 @@ class _OwnKernel(AsyncKernelManager):
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         # Now and then a kernel complains or aborts as it shuts down, when its work is done.
-        with Path(self.connection_file).with_name(_KERNEL_LOG).open("wb") as log:
+        with self.log_file.open("wb") as log:
             await super().start_kernel(stderr=log, **options)
 
 
@@ -54,14 +55,15 @@ def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     job = json.loads(line)
     path, answer_file = Path(job["notebook"]), Path(job["answer"])
-    answer_file.with_name(_KERNEL_LOG).touch()
+    _OwnKernel.log_file = answer_file.with_name("kernel.log")
+    _OwnKernel.log_file.touch()
     answer: dict[str, Any]
     try:
         answer = {"notebook": _execute(path, job["parameters"], answer_file.parent, job["bar"])}
     except PapermillExecutionError as error:
         answer = {"failure": _describe(path, error, injected=bool(job["parameters"]))}
     except RuntimeError as error:
-        log = answer_file.with_name(_KERNEL_LOG).read_text(encoding="utf-8", errors="replace")
+        log = _OwnKernel.log_file.read_text(encoding="utf-8", errors="replace")
         lines = [f"{path.name} stopped: {error}. Is memory short?"]
         answer = {"failure": "\n".join(lines + log.splitlines()[-_LAST_LINES:])}
     answer_file.write_text(json.dumps(answer), encoding="utf-8")
