@@ -15,6 +15,8 @@ from dcc._checks import Array
 
 # Tail probabilities beyond this score are lost in rounding next to 1.
 FAR_SCORE = 8.0
+# So many scores at a time are read from a table. A power of two, as a quasi-random batch must be.
+MANY_SCORES = 2**12
 _TABLE_STEP = 1 / 256
 _TABLE_SCORES = np.arange(-FAR_SCORE, FAR_SCORE + _TABLE_STEP / 2, _TABLE_STEP)
 
@@ -82,8 +84,7 @@ class Marginal:
 
     def many_at_scores(self, score: Array) -> Array:
         """`at_score` from a table, since SciPy's quantile functions are slow on many points."""
-        # The limit is just under the 4,096 paths that a cascade's check runs at a time.
-        if score.size < 4_000 or self._form or self._table is None:
+        if score.size < MANY_SCORES or self._form or self._table is None:
             return self.at_score(score)
         position = (np.clip(score, -FAR_SCORE, FAR_SCORE - 1e-9) + FAR_SCORE) / _TABLE_STEP
         piece = position.astype(np.intp)
