@@ -16,7 +16,9 @@ from urllib.request import url2pathname
 
 import pytest
 
-NAMES = ("chromium", "google-chrome", "chromium-browser")
+# The headless shell comes first, since it needs a quarter less time.
+NAMES = ("chromium-headless-shell", "chromium", "google-chrome", "chromium-browser")
+_LESS_WORK = ["--disable-gpu", "--process-per-site"]
 DESKTOP = {"width": 1280, "height": 900}
 PHONE = {"width": 375, "height": 700}
 
@@ -75,7 +77,7 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path)
+        browser = playwright.chromium.launch(executable_path=path, args=_LESS_WORK)
         yield browser
         browser.close()
 
