@@ -1,5 +1,6 @@
 """What several files of tests share."""
 
+import gc
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,9 @@ import pytest
 from browser import chromium
 
 ROOT = Path(__file__).parents[1]
+
+# At the default, seeking garbage among thousands of collected tests takes much of their time.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")

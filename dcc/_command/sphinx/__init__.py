@@ -6,6 +6,7 @@ outputs, its theorems among the block quotes, and its references in the running 
 
 from __future__ import annotations
 
+import gc
 from typing import Any
 
 from docutils import nodes
@@ -17,6 +18,8 @@ from dcc._command.sphinx import boxes, links, outputs
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension; `_config.yml` names it."""
+    # At Python's default, a quarter of a build goes to seeking garbage among the pages' nodes.
+    gc.set_threshold(50_000)
     app.add_node(links.Equation, html=(links.write_equation, None))
     app.add_transform(_ReadPlainForms)
     app.connect("doctree-read", outputs.show_figures_once, priority=100)
