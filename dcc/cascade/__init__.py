@@ -10,7 +10,7 @@ Read ``dcc/_model/physics.py`` first, and `Stencil` and `Axis` in ``dcc/_solver/
 5. ``grid.py`` chains the stages into a backward and a forward pass.
 6. ``search.py`` finds the multipliers, and a plan that meets the constraints.
 7. ``solvers.py`` tries the grids of ``resolution.py`` until ``verify.py`` confirms the rule.
-   ``memory.py`` refuses one that is too large.
+   ``memory.py`` rules out those that are too large.
 
 The answer is in ``rule.py`` and ``solution.py``, and ``simulation.py`` runs any policy.
 

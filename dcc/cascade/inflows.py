@@ -23,7 +23,7 @@ from dcc._solver.classes import InflowClasses
 from dcc.cascade.layout import Layout
 
 # The quadrature of an inflow ends at this normal score, or this many grid widths from its median.
-_LAST_SCORE, LONGEST_TAIL = 5.0, 8
+LAST_SCORE, LONGEST_TAIL = 5.0, 8
 
 
 class Inflows:
@@ -50,7 +50,7 @@ class Inflows:
         # A row for each upstream point. The local inflow has a column for each value of its noise.
         upstream = classes.marginal.at_score(scores.reshape(-1, 1))
         # Two far scores add up to a farther one, whose tail would only lengthen the transform.
-        ends = local.at_score(np.array([-_LAST_SCORE, _LAST_SCORE]))
+        ends = local.at_score(np.array([-LAST_SCORE, LAST_SCORE]))
         joining = river.local_inflow(t, upstream, noise).clip(*ends)
         nodes_up, weights_up = self._on_nodes(0, upstream, chances.reshape(-1, 1))
         nodes_local, weights_local = self._on_nodes(1, joining, noise_chances)
@@ -89,7 +89,7 @@ class Inflows:
 
 def _quadrature(edges: Array, points: int) -> tuple[Array, Array]:
     """Normal scores and their chances, a row for each interval between `edges`."""
-    edges = edges.clip(-_LAST_SCORE, _LAST_SCORE)
+    edges = edges.clip(-LAST_SCORE, LAST_SCORE)
     scores = edges[:-1, None] + np.outer(np.diff(edges), (np.arange(points) + 0.5) / points)
     density = np.exp(-(scores**2) / 2)
     return scores, density / density.sum(axis=1, keepdims=True)

@@ -13,7 +13,7 @@ from dcc._solver.program import SLACK, Program
 from dcc._solver.verdict import Verdict, gap_fault, more_trusted, warn_of_faults
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid
-from dcc.cascade.memory import require_memory
+from dcc.cascade.memory import may_fit
 from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
 from dcc.cascade.river import Cascade, River
 from dcc.cascade.search import GAP, Found, estimate, search
@@ -41,6 +41,8 @@ def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None 
     ------
     dcc.Infeasible
         If no rule is found that has the safety, or the final levels.
+    MemoryError
+        If the grid is too large for this machine.
 
     Warns
     -----
@@ -91,8 +93,10 @@ class _Solver:
         self, river: River, cells: int | None, inflow_cells: int | None, progress: Progress
     ) -> None:
         self._river, self._progress, self._default_grid = river, progress, cells is None
-        self._resolutions = to_try(river, cells, inflow_cells)
-        require_memory(river, self._resolutions[0])
+        first, *finer = to_try(river, cells, inflow_cells)
+        if not may_fit(river, first):
+            raise MemoryError
+        self._resolutions = [first] + [each for each in finer if may_fit(river, each)]
         verify.warn_of_missing_levels(river)
         verify.warn_of_floors_at_capacity(river)
 

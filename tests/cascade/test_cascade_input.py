@@ -18,6 +18,7 @@ from dcc._saved import storage
 from dcc._solver.resolution import Resolution
 from dcc.cascade import memory, solvers
 from dcc.cascade.grid import Grid
+from dcc.cascade.resolution import to_try
 from dcc.cascade.river import River
 from dcc.cascade.rule import RuleStage
 
@@ -80,14 +81,30 @@ def test_a_grid_that_cannot_fit_is_refused_before_any_is_built(solver, monkeypat
         solver(RIVER, 100)
 
 
+def test_a_finer_grid_that_cannot_fit_is_not_tried(monkeypatch):
+    river = replace(RIVER, inflow=dcc.Inflow(LAWS))
+    first, *finer = to_try(River(river), None, None)
+    assert finer
+    monkeypatch.setattr(memory, "least_bytes", lambda _, grid: 0 if grid == first else 2**60)
+    # No gap counts as narrow enough, so the solver would go on.
+    monkeypatch.setattr(solvers, "GAP", -1)
+    with pytest.warns(dcc.GridWarning, match="the gap"):
+        assert cascade.solve(river).cells == first.cells
+
+
 @pytest.mark.parametrize(
-    ("flow", "stages", "resolution"),
-    [(1, 3, Resolution(24, 8)), (16, 3, Resolution(12, 8)), (16, 12, Resolution(12, 1))],
+    ("flow", "stages", "resolution", "links"),
+    [
+        (1, 3, Resolution(24, 8), {"rho": 0.5}),
+        (16, 3, Resolution(12, 8), {"rho": 0.5}),
+        (16, 12, Resolution(12, 1), {}),
+        (4, 3, Resolution(12, 8), {"rho": 0.99, "last_rho": 0.99, "last_inflow": 4}),
+    ],
 )
-def test_the_least_memory_is_a_good_part_of_what_a_pass_takes(flow, stages, resolution):
+def test_the_least_memory_is_a_good_part_of_what_a_pass_takes(flow, stages, resolution, links):
     lake, laws = replace(LAKE, max_release=2 * flow), [stats.lognorm(0.3, scale=flow)] * stages
-    inflow = dcc.Inflow(laws, 0.5 if resolution.inflow_cells > 1 else 0)
-    river = River(cascade.Cascade([lake, lake], inflow, local=laws))
+    inflow = dcc.Inflow(laws, **links)
+    river = River(cascade.Cascade([lake, lake], inflow, local=laws, cross=links.get("rho", 0)))
     tracemalloc.start()
     try:
         Grid(river, resolution, Progress("solving")).backward(np.ones(4))
