@@ -15,7 +15,8 @@ from dcc._checks import Array
 
 # Tail probabilities beyond this score are lost in rounding next to 1.
 FAR_SCORE = 8.0
-# So many scores at a time are read from a table. A power of two, as a quasi-random batch must be.
+# From this many scores on, quantiles come from a table. It is also the size of the cascade's
+# quasi-random batches, so it must stay a power of two.
 MANY_SCORES = 2**12
 _TABLE_STEP = 1 / 256
 _TABLE_SCORES = np.arange(-FAR_SCORE, FAR_SCORE + _TABLE_STEP / 2, _TABLE_STEP)

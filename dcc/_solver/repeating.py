@@ -146,7 +146,8 @@ class RepeatingProblem(GridProblem):
             self.passes += 1
             values = np.concatenate([values, values])
             for t in reversed(range(len(self.stages))):
-                bellman = self.stages[t].bellman(values, self.layout.shape(t)[0], np.zeros(1))
+                layers = self.layout.shape(t)[0]
+                bellman = self.stages[t].bellman(values, layers, gain=np.zeros(1))
                 values = stencils[t].read(bellman.continuation) + bellman.correction
             return values
 
