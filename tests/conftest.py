@@ -10,7 +10,7 @@ from browser import chromium
 
 ROOT = Path(__file__).parents[1]
 
-# At the default, seeking garbage among thousands of collected tests takes much of their time.
+# At the default, seeking garbage among thousands of collected tests slows them down.
 gc.set_threshold(50_000)
 
 
