@@ -52,8 +52,12 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
     reported = np.array([solution.probability, solution.profit, *(solution.final_levels or ())])
     # A profit that is nearly 0, as prices of both signs can make it, has no relative error.
     profit = max(abs(solution.profit), 0.02 * river.program(safest=False).unit)
-    allowed = _AGREEMENT * np.array([1, np.inf if safest else profit, *river.volumes])
-    allowed = allowed[: len(reported)]
+    # Where water is dear, as under a floor next to the capacity, a slight miss buys much. So a
+    # final level's error may be worth no more than that of the profit, or of the safety.
+    worth = max(0 if safest else profit, solution.safety_price)
+    prices = zip(river.volumes, solution.water_prices or (), strict=False)
+    volumes = [volume / max(price * volume / worth, 1) for volume, price in prices]
+    allowed = _AGREEMENT * np.array([1, np.inf if safest else profit, *volumes])
 
     def figures(run: Simulation) -> Array:
         progress.tick()
@@ -67,7 +71,8 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
         solution = replace(solution, probability=float(found[0]))
     doubts = np.nan_to_num(off + 2 * noise, nan=np.inf)
     wrong = ", ".join(
-        f"{names[i]} {found[i]:.4g} (not {reported[i]:.4g})" for i in np.flatnonzero(doubts >= 1)
+        f"{names[i]} {found[i]:.4g} ({found[i] - reported[i]:+.2g} from the grid's figure)"
+        for i in np.flatnonzero(doubts >= 1)
     )
     faults = (f"a simulation of the rule finds {wrong}",) if wrong else ()
     return solution, float(doubts.max()), faults

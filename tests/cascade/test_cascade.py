@@ -36,6 +36,7 @@ PLANT = dcc.Reservoir(
     area=([1, 3], [1, 2]),
     evaporation=0.05,
 )
+IDLE = dcc.Reservoir(-inf, inf, 1, 0, 0, max_release=0, dead=0, capacity=2)
 BLOCKS = [(0.4, 1.5), (0.6, 0.8)]
 
 
@@ -55,6 +56,13 @@ def assert_confirmed(solution):
     return run
 
 
+def profit_alone(river):
+    """What the solver for one reservoir makes of the upstream one."""
+    terms = {name: getattr(river, name) for name in ("safety", "price", "blocks", "repeat")}
+    alone = dcc.Problem(river.reservoirs[0], river.inflow, accounting="physical", **terms)
+    return dcc.solve(alone).profit
+
+
 def test_reference_value():
     solution = cascade.solve(two_toys())
     assert solution.profit == pytest.approx(86.6, rel=0.004)
@@ -72,16 +80,13 @@ def test_reference_value():
 def test_a_huge_idle_reservoir_downstream_leaves_the_answer_for_one(up, options):
     sea = dcc.Reservoir(0, 1e4, 5e3, 0, 0, max_release=2, final=0)
     river = river_of(up, sea, **options)
-    alone = dcc.Problem(up, river.inflow, 0.9, river.price, "physical", blocks=river.blocks)
-    assert cascade.solve(river).profit == pytest.approx(dcc.solve(alone).profit, rel=0.002)
+    assert cascade.solve(river).profit == pytest.approx(profit_alone(river), rel=0.002)
 
 
 def test_years_that_repeat_leave_the_answer_for_one():
-    idle = dcc.Reservoir(-inf, inf, 1, 0, 0, max_release=0, dead=0, capacity=2)
-    river = river_of(TOY, idle, repeat=True)
-    alone = dcc.Problem(TOY, river.inflow, 0.9, accounting="physical", repeat=True)
+    river = river_of(TOY, IDLE, repeat=True)
     solution = cascade.solve(river)
-    assert solution.profit == pytest.approx(dcc.solve(alone).profit, rel=0.002)
+    assert solution.profit == pytest.approx(profit_alone(river), rel=0.002)
     assert solution.final_levels is solution.water_prices is None
 
 
@@ -336,6 +341,25 @@ def test_a_floor_at_the_capacity_is_warned_of(solver, which):
     solver(river_of(*lakes, stages=1, safety=0.5, repeat=True))
 
 
+def nearly_full(capacity, room):
+    """A lake that starts full, and must end within `room` of that on average."""
+    lake = replace(TOY, upper=inf, initial=capacity, capacity=capacity, final=capacity - room)
+    return replace(river_of(lake, IDLE, stages=2), inflow=dcc.Inflow([stats.lognorm(0.6)] * 2))
+
+
+def test_a_floor_near_the_capacity_leaves_the_answer_for_one():
+    # The first grid's rule ends under 0.001 too low, and earns 1% too much by that.
+    river = nearly_full(6, 0.01)
+    assert cascade.solve(river).profit == pytest.approx(profit_alone(river), rel=0.003)
+
+
+def test_a_slight_miss_of_a_floor_is_warned_of_if_it_buys_much():
+    river = nearly_full(6, 0.001)
+    with pytest.warns(dcc.GridWarning, match=r"upstream final level [\d.]+ \(-0\.000"):
+        profit = cascade.solve(river, 24).profit
+    assert profit > 1.003 * profit_alone(river)
+
+
 @pytest.mark.parametrize("which", [0, 1])
 def test_a_final_level_out_of_reach(which):
     lakes = [TOY, TOY]
@@ -378,15 +402,16 @@ def test_a_warning_gives_every_figure_that_is_off():
         ("profit", run.profit, solution.profit),
         ("downstream final level", final, solution.final_levels[1]),
     ]:
-        told = re.search(rf"{name} ([\d.]+) \(not ([\d.]+)\)", str(caught[0].message))
-        assert [float(each) for each in told.groups()] == pytest.approx([true, given], rel=0.005)
+        told = re.search(rf"{name} ([\d.]+) \((\S+) from", str(caught[0].message))
+        found, error = map(float, told.groups())
+        assert [found, found - error] == pytest.approx([true, given], rel=0.005)
 
 
 def test_a_figure_that_is_no_number_is_not_confirmed():
     solution = replace(cascade.solve(river_of(stages=1), 20), final_levels=(np.nan, 2.0))
     _, error, (fault,) = verify.check(solution, False, Progress(""))
     assert error > 1
-    assert re.search(r"upstream final level [\d.]+ \(not nan\)", fault)
+    assert re.search(r"upstream final level [\d.]+ \(\+nan from", fault)
 
 
 @pytest.mark.parametrize(
@@ -435,9 +460,8 @@ def test_levels_under_a_rising_dead_storage_are_warned_of():
     # The grid charges for the water missing in stage 2, so its rule keeps the reservoir full. The
     # figures of that rule are true, yet emptying the reservoir in stage 1 earns far more.
     rising = dcc.Reservoir(-inf, inf, 8, 0, 1, dead=[1, 7, 1], capacity=8, max_release=7, final=1)
-    idle = dcc.Reservoir(-inf, inf, 1, 0, 0, max_release=0, dead=0, capacity=2)
     with pytest.warns(dcc.GridWarning, match="upstream reservoir can stay under.*stage 2"):
-        solution = cascade.solve(river_of(rising, idle, price=[3, 4, 0]))
+        solution = cascade.solve(river_of(rising, IDLE, price=[3, 4, 0]))
     assert_confirmed(solution)
     assert solution.bound < 3 * 7
 
