@@ -109,7 +109,8 @@ def generator(seed: Any) -> np.random.Generator:
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("dcc."):
+    # `dataclasses.replace` stands between the user and a constructor.
+    while frame and frame.f_globals.get("__name__", "").startswith(("dcc.", "dataclasses")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -70,6 +70,13 @@ def test_a_cascades_labels_that_may_be_months_are_warned_of():
     assert {str(each.message).split()[0] for each in caught} == {"cross", "local"}
 
 
+def test_a_warning_from_replace_points_at_the_users_line():
+    problem = dcc.Problem(dcc.Reservoir(0, 100, 50, 0, 1), fitted())
+    with pytest.warns(UserWarning, match="labelled 1 is used for October") as caught:
+        replace(problem, price=pd.Series(BY_MONTH, range(1, 13)))
+    assert caught[0].filename == __file__
+
+
 def test_labels_that_may_be_months_are_warned_of():
     with pytest.warns(UserWarning, match="labelled 1 is used for October") as caught:
         assert laid(pd.Series(BY_MONTH, range(1, 13)), fitted()) == tuple(BY_MONTH)
