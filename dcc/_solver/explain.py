@@ -47,9 +47,9 @@ def water(grid: GridProblem) -> Infeasible:
         )
     least, most = (f.expected_releases.sum() for f in (thrifty, _extreme(grid, water=-1)))
     if target > most:
-        reason = f"at most {most:.6g} can be released"
+        reason = f"at most {most:.6g} can be released ({target - most:.2g} too little)"
     elif target < least:
-        reason = f"at least {least:.6g} is released"
+        reason = f"at least {least:.6g} is released ({least - target:.2g} too much)"
     else:
         reason = "no rule was found on this grid that releases exactly that; try more cells"
     limited = grid.model.by_stage.max_release.sum() < target or target < least

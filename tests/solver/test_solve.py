@@ -174,7 +174,7 @@ def test_water_values_are_slopes_of_profit():
         (paper_case(safety=1), "safety", r"0\.9762.*dead storage"),
         (physical_case(3, min_release=[0, 0, 2.9], final=1), "safety", r"dead storage.*stage 3"),
         (paper_case(2, 52), "cycling", r"cycling.*accounting='physical'"),
-        (paper_case(max_release=0.8), "cycling", r"at most 1\.59.*release limits"),
+        (paper_case(max_release=0.8), "cycling", r"at most 1\.59.*\(0\.4\d? too little.*limits"),
         (physical_case(3, min_release=1.5), "final", r"final level cannot reach 2"),
     ],
 )
