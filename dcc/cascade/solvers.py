@@ -20,6 +20,8 @@ from dcc.cascade.search import GAP, Found, estimate, search
 from dcc.cascade.solution import Solution
 
 _ONLY_THE_SAFEST = "no rule was found but the safest, so the prices may be far off"
+# The Lagrangian's weights that care for nothing but the safety, or one of the final levels.
+_SAFETY_ALONE, _LEVELS_ALONE = np.eye(4)[1], np.eye(4)[2:]
 
 
 def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None = None) -> Solution:
@@ -107,7 +109,7 @@ class _Solver:
             # The verdict is that of `max_safety`, on its grid, so that the two agree to rounding.
             safest = self.safest()
             if self._river.cascade.safety > safest.solution.probability + 4 * SLACK:
-                free = 0 if self._river.repeat else min(_most_of(safest.grid, 1), 1)
+                free = 0 if self._river.repeat else _safety_with_free_water(safest.grid)
                 raise verify.out_of_reach(safest.solution, safest.faults, free)
             # The program aims a little over what is asked, and no plan may have that much.
             in_reach = safest.found.totals[1:] - SLACK * program.scales
@@ -122,7 +124,8 @@ class _Solver:
         answer = self._refine_until_confirmed(self._river.program(safest=True))
         if answer is None:
             grid = Grid(self._river, self._resolutions[0], self._progress)
-            raise verify.too_little_water(self._river, [_most_of(grid, k) for k in (2, 3)])
+            filling = [grid.rule(grid.backward(weights)[0]) for weights in _LEVELS_ALONE]
+            raise verify.too_little_water(self._river, filling)
         return answer
 
     def _refine_until_confirmed(self, program: Program) -> _Answer | None:
@@ -178,7 +181,6 @@ class _Solver:
         return answer.solution
 
 
-def _most_of(grid: Grid, k: int) -> float:
-    """The most that a plan makes of total `k` alone: 1 is the safety, 2 and 3 the final levels."""
-    plan, _ = grid.backward(np.eye(4)[k])
-    return float(grid.forward(plan).totals[k])
+def _safety_with_free_water(grid: Grid) -> float:
+    plan, _ = grid.backward(_SAFETY_ALONE)
+    return min(float(grid.forward(plan).totals[1]), 1)

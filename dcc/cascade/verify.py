@@ -17,6 +17,7 @@ from dcc._solver import explain
 from dcc._solver.sampling import compare, quasi_random_noise, years_at_once
 from dcc._solver.verdict import Faults
 from dcc.cascade.river import NAMES, River
+from dcc.cascade.rule import Rule
 from dcc.cascade.simulation import Simulation, simulate
 from dcc.cascade.solution import Solution
 from dcc.errors import GridWarning, Infeasible
@@ -29,16 +30,20 @@ _NOTHING_MISSING = 1e-3
 _BATCH, _LONG_RUN, _MOST_BATCHES = MANY_SCORES, 2**15, 64
 
 
-def _runs(river: River, solution: Solution) -> Iterator[Simulation]:
+def _runs(river: River, rule: Rule) -> Iterator[Simulation]:
     if river.repeat:
         years = years_at_once(_LONG_RUN, river.stages)
         for seed in range(_MOST_BATCHES):
-            yield simulate(river.cascade, solution.policy, years, seed, carry=True)
+            yield simulate(river.cascade, rule, years, seed, carry=True)
     else:
         for noise in quasi_random_noise(2 * river.stages, _BATCH, _MOST_BATCHES):
             upstream = river.upstream.inflows.from_noise(noise[::2].copy())
             local = river.local_paths(upstream, noise[1::2])
-            yield simulate(river.cascade, solution.policy, inflows=upstream.T, local=local.T)
+            yield simulate(river.cascade, rule, inflows=upstream.T, local=local.T)
+
+
+def _final_levels(run: Simulation) -> list[float]:
+    return [each.levels[:, -1].mean() for each in (run.upstream, run.downstream)]
 
 
 def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solution, float, Faults]:
@@ -61,10 +66,9 @@ def check(solution: Solution, safest: bool, progress: Progress) -> tuple[Solutio
 
     def figures(run: Simulation) -> Array:
         progress.tick()
-        finals = [each.levels[:, -1].mean() for each in (run.upstream, run.downstream)]
-        return np.array([run.probability, run.profit, *finals])[: len(reported)]
+        return np.array([run.probability, run.profit, *_final_levels(run)])[: len(reported)]
 
-    batches = map(figures, _runs(river, solution))
+    batches = map(figures, _runs(river, solution.policy))
     asked, price = river.cascade.safety, None if safest else solution.safety_price
     found, off, noise, _, replaced = compare(batches, reported, allowed, asked, price)
     if replaced:
@@ -123,7 +127,7 @@ def out_of_reach(safest: Solution, faults: Faults, free: float) -> Infeasible:
     `free` is the most safety with no floors on the final levels.
     """
     river = River(safest.river)
-    run = next(_runs(river, safest))
+    run = next(_runs(river, safest.policy))
     # By path, then in the order of events: stage, reservoir, and lower or upper bound.
     breaches = np.stack([run.upstream.breaches, run.downstream.breaches], axis=-1)
     broken = np.stack([breaches < 0, breaches > 0], axis=-1).reshape(len(breaches), -1)
@@ -139,20 +143,25 @@ def out_of_reach(safest: Solution, faults: Faults, free: float) -> Infeasible:
     return Infeasible(message, largest)
 
 
-def too_little_water(river: River, fullest: list[float]) -> Infeasible:
-    """No rule meets the floors; `fullest` is the most that each final level can be on its own."""
+def too_little_water(river: River, filling: list[Rule]) -> Infeasible:
+    """No plan meets the floors. The `filling` rule of each reservoir cares for its level alone.
+
+    They are simulated, since a coarse grid loses water next to the capacity.
+    """
     floors = [model.water_target for model in river.models]
-    short = np.subtract(floors, fullest)
-    if short.max() > -1e-9 * river.volumes[1]:
+    fullest = [_final_levels(next(_runs(river, rule)))[i] for i, rule in enumerate(filling)]
+    short, way_out = np.subtract(floors, fullest), "or min_release"
+    if short.max() > 1e-9 * river.volumes[1]:
         i = short.argmax()
         cause = (
             f"the {NAMES[i]} reservoir's expected level after stage {river.stages} cannot reach "
-            f"{floors[i]:g}: it stays at least {max(short[i], 0):.3g} short"
+            f"{floors[i]:g}: it stays about {short[i]:.2g} short"
         )
     else:
         cause = (
             f"no rule was found that leaves both {floors[0]:g} in the upstream reservoir and "
             f"{floors[1]:g} in the downstream one after stage {river.stages}, on average"
         )
-    message = f"{cause}. Lower final (which is initial if left out) or min_release"
+        way_out += ", or raise cells if a final lies within a cell of the capacity"
+    message = f"{cause}. Lower final (which is initial if left out) {way_out}"
     return Infeasible(message, requirement="final")

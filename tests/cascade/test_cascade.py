@@ -360,6 +360,19 @@ def test_a_slight_miss_of_a_floor_is_warned_of_if_it_buys_much():
     assert profit > 1.003 * profit_alone(river)
 
 
+def test_a_floor_that_only_the_grid_misses_is_not_said_to_be_out_of_reach():
+    # With no release the lake stays full. A cell is over four stages' inflow here.
+    with pytest.raises(dcc.Infeasible, match=r"no rule was found.*raise cells"):
+        cascade.solve(nearly_full(101, 0.1), 20)
+
+
+def test_a_refusal_says_how_far_a_final_level_stays_short():
+    # Nothing spills, and no release is cut, so the level rises by the inflow less the release.
+    lake = dcc.Reservoir(0, inf, 10, 2, 1, capacity=20, min_release=0.5, final=11.4)
+    with pytest.raises(dcc.Infeasible, match=r"upstream.*about 0\.4 short"):
+        cascade.max_safety(river_of(lake, IDLE, stages=2))
+
+
 @pytest.mark.parametrize("which", [0, 1])
 def test_a_final_level_out_of_reach(which):
     lakes = [TOY, TOY]
