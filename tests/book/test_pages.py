@@ -56,6 +56,13 @@ def test_every_reference_is_a_link(book, name):
     assert [found.target for found in references(article.text)] == []
 
 
+@pytest.mark.parametrize("name", PAGES)
+def test_no_sentence_has_turned_into_a_list(book, name):
+    # Markdown starts a list at a wrapped line that begins with "1." or a minus sign.
+    lists = parsed(book / f"{name}.html").article.select("ol.arabic, ul.simple")
+    assert [each.text for each in lists if len(each.find_all("li")) == 1] == []
+
+
 def test_the_reference_lists_every_public_name(book):
     assert {f"dcc.{name}" for name in dcc.__all__} <= anchors(book / "book/api.html")
 
