@@ -149,13 +149,14 @@ def _count(kind: str, trial: Callable[[int], Outcome], seeds: range, workers: in
 
 
 def main() -> int:
-    # Imported late, since that module imports this one.
-    from benchmarks import cascades
+    # Imported late, since those modules import this one.
+    from benchmarks import cascades, idle_partner
 
     kinds: dict[str, tuple[Callable[[int], Outcome], int]] = {
         "problems": (partial(trial, ONE_RESERVOIR, random_problem), 1000),
         "plants": (partial(trial, ONE_RESERVOIR, random_plant), 120),
         "cascades": (partial(trial, CASCADE, cascades.random_cascade), 100),
+        "pairs": (idle_partner.trial, 100),
     }
     parser = argparse.ArgumentParser(description="Solve random problems and check them.")
     parser.add_argument("--only", nargs="+", choices=kinds, default=list(kinds))

@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import dcc
+from benchmarks import idle_partner
 from benchmarks.cascades import random_cascade, two_toys
 from benchmarks.stress import CASCADE, CONFIRMED, trial
 from dcc import cascade
@@ -533,3 +534,8 @@ def test_a_long_horizon_needs_no_more_passes(monkeypatch):
 
 def test_a_random_cascade_keeps_the_promise():
     assert trial(CASCADE, random_cascade, 1).kind == CONFIRMED
+
+
+@pytest.mark.parametrize("seed", [46, 47], ids=["upstream", "downstream"])
+def test_a_random_plant_beside_an_idle_reservoir_has_the_answer_for_one(seed):
+    assert idle_partner.trial(seed).kind == CONFIRMED
