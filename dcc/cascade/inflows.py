@@ -20,10 +20,7 @@ from scipy.special import ndtri
 from dcc._checks import Array
 from dcc._solver.axis import Axis
 from dcc._solver.classes import InflowClasses
-from dcc.cascade.layout import Layout
-
-# The quadrature of an inflow ends at this normal score, or this many grid widths from its median.
-LAST_SCORE, LONGEST_TAIL = 5.0, 8
+from dcc.cascade.layout import LAST_SCORE, Layout
 
 
 class Inflows:
@@ -35,7 +32,7 @@ class Inflows:
     def __init__(self, layout: Layout, t: int, classes: InflowClasses) -> None:
         river, steps = layout.river, layout.steps
         self.plants, self.mixing = river.plants[t], classes.mixing
-        self._steps, self._cells = steps, max(layout.cells, 24)
+        self.nodes, self._steps, cells = layout.inflows[t], steps, max(layout.cells, 24)
         link, cross, local = river.upstream.links[t], river.cross[t], river.local[t]
         # Knowing the last upstream inflow narrows both laws. `finest` is a law's narrowest feature.
         narrowing = np.sqrt(1 - np.square([link, cross * link]))
@@ -43,34 +40,26 @@ class Inflows:
         # How far to sharpen, from 0 to 1. An inflow far narrower than a step would only oscillate.
         self._sharp = np.minimum(1.5 * widths / steps, 1) ** 2
         # Several points to a step, or the maximum would find the gaps between them.
-        points = max(64, 12 * self._cells // classes.count)
+        points = max(64, 12 * cells // classes.count)
         scores, chances = _quadrature(ndtri(classes.cumulative), points)
-        noise, noise_chances = _quadrature(np.array([-np.inf, np.inf]), 6 * self._cells)
+        noise, noise_chances = _quadrature(np.array([-np.inf, np.inf]), 6 * cells)
 
         # A row for each upstream point. The local inflow has a column for each value of its noise.
         upstream = classes.marginal.at_score(scores.reshape(-1, 1))
-        # Two far scores add up to a farther one, whose tail would only lengthen the transform.
-        ends = local.at_score(np.array([-LAST_SCORE, LAST_SCORE]))
-        joining = river.local_inflow(t, upstream, noise).clip(*ends)
-        nodes_up, weights_up = self._on_nodes(0, upstream, chances.reshape(-1, 1))
-        nodes_local, weights_local = self._on_nodes(1, joining, noise_chances)
+        joining = river.local_inflow(t, upstream, noise)
+        weights_up = self._on_nodes(0, upstream, chances.reshape(-1, 1))
+        weights_local = self._on_nodes(1, joining, noise_chances)
 
         # Within a row the two are independent. The product sums over the rows of each class.
         weights_up = weights_up.reshape(*scores.shape, -1)
         weights_local = weights_local.reshape(*scores.shape, -1)
-        self.nodes = nodes_up, nodes_local
         self.weights = weights_up.swapaxes(1, 2) @ weights_local
 
-    def _on_nodes(self, i: int, inflows: Array, chances: Array) -> tuple[Array, Array]:
-        """Nodes at whole steps, and the weights that each row of `inflows` puts on them."""
-        position = inflows / self._steps[i]
-        middle, tail = np.median(position), LONGEST_TAIL * self._cells
-        position = position.clip(middle - tail, middle + tail)
-        # The filter needs room at both ends.
-        nodes = np.arange(np.floor(position.min()) - 2, np.ceil(position.max()) + 3)
-        chances = np.broadcast_to(chances, position.shape)
-        shared = Axis(nodes).locate(position).deposit(chances, len(nodes))
-        return self._steps[i] * nodes, convolve1d(shared, _filter(self._sharp[i]), mode="constant")
+    def _on_nodes(self, i: int, inflows: Array, chances: Array) -> Array:
+        """The weights that each row of `inflows` puts on the nodes."""
+        nodes, chances = self.nodes[i], np.broadcast_to(chances, inflows.shape)
+        shared = Axis(nodes).locate(inflows.clip(nodes[2], nodes[-3])).deposit(chances, len(nodes))
+        return np.asarray(convolve1d(shared, _filter(self._sharp[i]), mode="constant"))
 
     def safe_share(self, i: int, left: Array) -> Array:
         """How much of each node counts as within the bounds of reservoir `i`.

@@ -1,10 +1,11 @@
-"""Where the levels and the targets of each stage lie."""
+"""Where the levels, the targets and the inflows of each stage lie."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from dcc._checks import Array
+from dcc._model.marginal import Marginal
 from dcc._model.physics import Plant
 from dcc.cascade.lattice import Lattice
 from dcc.cascade.resolution import cells_by_reservoir
@@ -14,13 +15,15 @@ from dcc.cascade.river import River
 _MOST_TARGETS = 8
 # No target lies so low that only an inflow beyond this normal score could deliver it.
 _WET_SCORE = np.array(3.0)
+# An inflow's nodes end at this normal score, or this many grid widths from its median.
+LAST_SCORE, _LONGEST_TAIL = 5.0, 8
 
 
 class Layout:
     """Levels and targets share their nodes: for each reservoir, whole `steps` from its origin.
 
-    `levels`, `target_ranges` and `lattices` are by (stage, reservoir). `levels` are those before
-    the stage, and end with those after the last.
+    `levels`, `target_ranges`, their `lattices` and the nodes of the `inflows` are by (stage,
+    reservoir). `levels` are those before the stage, and end with those after the last.
     """
 
     def __init__(self, river: River, cells: int) -> None:
@@ -38,6 +41,15 @@ class Layout:
         self.lattices = [
             list(map(Lattice.over, *ranges.T, origins, self.steps)) for ranges in self.target_ranges
         ]
+        laws = zip(river.upstream.marginals, river.local, strict=True)
+        self.inflows = [list(map(self._inflow_nodes, pair, self.steps)) for pair in laws]
+
+    def _inflow_nodes(self, law: Marginal, step: float) -> Array:
+        """Whole steps from 0, with two to spare at each end for the filter of ``inflows.py``."""
+        low, median, high = law.at_score(np.array([-LAST_SCORE, 0, LAST_SCORE])) / step
+        tail = _LONGEST_TAIL * max(self.cells, 24)
+        low, high = np.floor([max(low, median - tail), min(high, median + tail)])
+        return step * np.arange(low - 2, high + 4)
 
 
 def _limits(river: River, t: int) -> list[Array]:

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcc._checks import Array
 from dcc._solver.resolution import Resolution
-from dcc.cascade.inflows import LAST_SCORE, LONGEST_TAIL
 from dcc.cascade.layout import Layout
 from dcc.cascade.river import River
 
@@ -26,8 +24,7 @@ def least_bytes(river: River, resolution: Resolution) -> int:
     layout = Layout(river, cells)
     # The numbers of nodes, by (stage, reservoir).
     targets = np.array([[lattice.size for lattice in pair] for pair in layout.lattices])
-    ranges = np.array([_inflow_ranges(river, t) for t in range(river.stages)])
-    inflows = np.minimum(ranges / layout.steps, LONGEST_TAIL * cells)
+    inflows = np.array([[len(nodes) for nodes in pair] for pair in layout.inflows])
 
     # A stage keeps its inflows' weights, four tables over the sums, and both mean cuts.
     splines = 2 * classes * targets.prod(axis=1)
@@ -36,11 +33,3 @@ def least_bytes(river: River, resolution: Resolution) -> int:
     kept = classes * inflows.prod(axis=1) + 4 * (targets + inflows).prod(axis=1) + splines
     # A backward pass holds at least three more splines of that size.
     return int(8 * (kept.sum() + 3 * splines.max()))
-
-
-def _inflow_ranges(river: River, t: int) -> Array:
-    """A little less than the quadrature of each inflow spans."""
-    scores = 0.9 * np.array([-LAST_SCORE, LAST_SCORE])
-    upstream = river.upstream.marginals[t].at_score(scores)
-    local = river.local_inflow(t, upstream[:, None], scores).clip(*river.local[t].at_score(scores))
-    return np.array([np.ptp(upstream), np.ptp(local)])
