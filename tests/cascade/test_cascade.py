@@ -21,7 +21,6 @@ from dcc.cascade.maximise import best_releases
 from dcc.cascade.river import River
 
 pytestmark = pytest.mark.filterwarnings("error")
-any_grid = pytest.mark.filterwarnings("ignore::dcc.GridWarning")
 
 TOY = dcc.Reservoir(1, 3, 2, 2, 1, max_release=2)
 PLANT = dcc.Reservoir(
@@ -300,7 +299,6 @@ def test_one_stage_against_brute_force_over_both_releases():
     assert best <= solution.bound * 1.0005
 
 
-@any_grid
 @pytest.mark.parametrize("unit", [1e-6, 1e9])
 def test_any_unit_of_volume(unit):
     lake = dcc.Reservoir(unit, 3 * unit, 2 * unit, 2 / unit, 1, max_release=2 * unit)
