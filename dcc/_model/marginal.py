@@ -15,11 +15,11 @@ from dcc._checks import Array
 
 # Tail probabilities beyond this score are lost in rounding next to 1.
 FAR_SCORE = 8.0
-# From this many scores on, quantiles come from a table. It is also the size of the cascade's
-# quasi-random batches, so it must stay a power of two.
-MANY_SCORES = 2**12
-_TABLE_STEP = 1 / 256
-_TABLE_SCORES = np.arange(-FAR_SCORE, FAR_SCORE + _TABLE_STEP / 2, _TABLE_STEP)
+# The scores at which a law is tabulated. Lines between them need more of them than a spline does.
+_LINE_SCORES = np.linspace(-FAR_SCORE, FAR_SCORE, 4097)
+_SPLINE_SCORES, _SPLINE_STEP = np.linspace(-FAR_SCORE, FAR_SCORE, 1025, retstep=True)
+# To build and check a spline takes nearly this many quantiles, so fewer are computed directly.
+_MANY_SCORES = 2_000
 
 
 def same_law(one: Any, other: Any) -> bool:
@@ -60,7 +60,7 @@ class Marginal:
         """`cdf` from a table, good to about 1e-6, since SciPy is slow on many points."""
         if inflow.size < 20_000 or self._form:
             return self.cdf(inflow)
-        return np.asarray(np.interp(inflow, self._tabulated, ndtr(_TABLE_SCORES)))
+        return np.asarray(np.interp(inflow, self._tabulated, ndtr(_LINE_SCORES)))
 
     def score(self, inflow: Array) -> Array:
         if self._form:
@@ -84,30 +84,30 @@ class Marginal:
         return inflow
 
     def many_at_scores(self, score: Array) -> Array:
-        """`at_score` from a table, since SciPy's quantile functions are slow on many points."""
-        if score.size < MANY_SCORES or self._form or self._table is None:
+        """`at_score` from a spline, since SciPy's quantile functions are slow on many points."""
+        if score.size < _MANY_SCORES or self._form or self._spline is None:
             return self.at_score(score)
-        position = (np.clip(score, -FAR_SCORE, FAR_SCORE - 1e-9) + FAR_SCORE) / _TABLE_STEP
+        position = (np.clip(score, -FAR_SCORE, FAR_SCORE - 1e-9) + FAR_SCORE) / _SPLINE_STEP
         piece = position.astype(np.intp)
-        offset = (position - piece) * _TABLE_STEP
-        inflow = self._table[0].take(piece)
-        for coefficients in self._table[1:]:
+        offset = (position - piece) * _SPLINE_STEP
+        inflow = self._spline[0].take(piece)
+        for coefficients in self._spline[1:]:
             inflow *= offset
             inflow += coefficients.take(piece)
         return np.asarray(inflow)
 
     @cached_property
     def _tabulated(self) -> Array:
-        return self.at_score(_TABLE_SCORES)
+        return self.at_score(_LINE_SCORES)
 
     @cached_property
-    def _table(self) -> Array | None:
+    def _spline(self) -> Array | None:
         """Spline coefficients of `at_score`, or None for a law too rough for a spline."""
-        scores, inflows = _TABLE_SCORES, self._tabulated
+        scores, inflows = _SPLINE_SCORES, self.at_score(_SPLINE_SCORES)
         if not np.isfinite(inflows).all():
             return None
         spline = CubicSpline(scores, inflows)
-        between = scores[np.abs(scores) < 5] + _TABLE_STEP / 2
+        between = scores[np.abs(scores) < 5] + _SPLINE_STEP / 2
         exact = self.at_score(between)
         close = np.abs(spline(between) - exact) <= 1e-7 * (
             self.spread + np.abs(exact - self.median)

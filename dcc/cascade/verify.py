@@ -11,7 +11,6 @@ from scipy.special import ndtri
 
 from dcc import _checks
 from dcc._checks import Array
-from dcc._model.marginal import MANY_SCORES
 from dcc._progress import Progress
 from dcc._solver import explain
 from dcc._solver.sampling import compare, quasi_random_noise, years_at_once
@@ -27,7 +26,7 @@ _AGREEMENT = 0.003
 # Water missing under the dead storage matters from this share of the horizon's flow.
 _NOTHING_MISSING = 1e-3
 # Batches are added until the verdict is clear. Consecutive years cannot be quasi-random.
-_BATCH, _LONG_RUN, _MOST_BATCHES = MANY_SCORES, 2**15, 64
+_BATCH, _LONG_RUN, _MOST_BATCHES = 2**12, 2**15, 64
 
 
 def _runs(river: River, rule: Rule) -> Iterator[Simulation]:
