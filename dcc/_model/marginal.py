@@ -15,7 +15,7 @@ from dcc._checks import Array
 
 # Tail probabilities beyond this score are lost in rounding next to 1.
 FAR_SCORE = 8.0
-# The scores at which a law is tabulated. Lines between them need more of them than a spline does.
+# The scores at which a law is tabulated. Linear interpolation needs more of them than a spline.
 _LINE_SCORES = np.linspace(-FAR_SCORE, FAR_SCORE, 4097)
 _SPLINE_SCORES, _SPLINE_STEP = np.linspace(-FAR_SCORE, FAR_SCORE, 1025, retstep=True)
 # To build and check a spline takes nearly this many quantiles, so fewer are computed directly.

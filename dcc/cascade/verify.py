@@ -26,6 +26,7 @@ _AGREEMENT = 0.003
 # Water missing under the dead storage matters from this share of the horizon's flow.
 _NOTHING_MISSING = 1e-3
 # Batches are added until the verdict is clear. Consecutive years cannot be quasi-random.
+# A quasi-random batch must be a power of two, or its points are not evenly spread.
 _BATCH, _LONG_RUN, _MOST_BATCHES = 2**12, 2**15, 64
 
 
