@@ -67,6 +67,9 @@ def _solve_on(model: Model, fix: str, progress: Progress, resolution: Resolution
     means = model.problem.inflow.means
     medians = np.array([marginal.median for marginal in model.marginals])
     starts = [fine.holding_level(0.5, means), fine.holding_level(0.2, means)]
+    if not model.repeat:
+        # In a large reservoir the other starts hold every release at a limit, with no gradient.
+        starts.insert(0, fine.steady(means))
     if not np.allclose(means, medians, rtol=0.05, atol=0):
         # A schedule for the mean of a skewed inflow runs dry on most paths.
         starts.append(fine.holding_level(0.4, medians))
@@ -100,6 +103,7 @@ class _Family:
         self._model, self._data, self._progress = model, model.by_stage, progress
         self._grid = passes_over(Layout(model, resolution, release_bound=False))
         self._releases = fix == "releases"
+        self._last_level = model.water_target if model.physical else model.initial
         self._unit = model.inflow_size / model.stages
         self._limits = np.array([(p.min_release, p.most_release) for p in model.plants]).T
         if self._releases:
@@ -113,12 +117,21 @@ class _Family:
 
     def holding_level(self, height: float, inflows: Array) -> Array:
         """A start: under these inflows, hold the level at a share of its range; end as asked."""
-        model, data = self._model, self._data
+        data = self._data
         bottom, top = np.maximum(data.lower, data.dead), np.minimum(data.upper, data.capacity)
         wanted = bottom + height * (top - bottom)
-        if not model.repeat:
-            wanted[-1] = model.water_target if model.physical else model.initial
-        level, numbers = wanted[-1] if model.repeat else model.initial, []
+        if not self._model.repeat:
+            wanted[-1] = self._last_level
+        return self._following(wanted, inflows)
+
+    def steady(self, inflows: Array) -> Array:
+        """A start that goes from the initial level to the last one asked, in equal steps."""
+        levels = np.linspace(self._model.initial, self._last_level, self._model.stages + 1)
+        return self._following(levels[1:], inflows)
+
+    def _following(self, wanted: Array, inflows: Array) -> Array:
+        """The numbers that end each stage as near its `wanted` level as the limits allow."""
+        level, numbers = wanted[-1] if self._model.repeat else self._model.initial, []
         for t, mean in enumerate(inflows):
             release = np.clip(level + mean - wanted[t], *self._limits[:, t])
             numbers.append(release if self._releases else wanted[t] - mean)

@@ -165,6 +165,24 @@ def test_a_schedule_with_no_safety_asked_is_not_pushed_to_none():
     assert dcc.solve_static(problem, cells=160).profit >= rival.profit
 
 
+@pytest.mark.parametrize("accounting", ["paper", "physical"])
+@pytest.mark.parametrize("initial", [10, 60, 90])
+def test_target_levels_are_found_for_a_lake_of_many_inflows(accounting, initial):
+    # Under a constant head and price, any policy that ends where it began sells the mean inflow.
+    lake = dcc.Reservoir(0, 100, initial, 0, 1, max_release=3)
+    problem = dcc.Problem(lake, dcc.Inflow([stats.norm(1, 0.3)] * 3), accounting=accounting)
+    assert dcc.solve_static(problem, fix="levels").profit == pytest.approx(3, rel=1e-3)
+
+
+def test_a_schedule_is_found_for_a_lake_that_starts_on_its_upper_bound():
+    lake = dcc.Reservoir(0, 6.5, 6.5, 2, 1)
+    problem = dcc.Problem(lake, dcc.Inflow([stats.norm(1, 0.14)] * 3), safety=0.75)
+    solution = dcc.solve_static(problem)
+    run = dcc.simulate(problem, solution.policy, 400_000)
+    assert run.probability > 0.75 - 0.002
+    assert run.releases.sum(axis=1).mean() == pytest.approx(3, rel=0.002)
+
+
 def test_a_rule_takes_scalars_and_arrays():
     rule = dcc.solve(paper_case(2), cells=160).policy
     assert isinstance(rule.release(2, 2.5), float)
