@@ -36,7 +36,7 @@ def _extreme(grid: GridProblem, *, safety: float = 0, water: float = 0) -> Evalu
 def water(grid: GridProblem) -> Infeasible:
     """No policy meets cycling, or the floor on the final level, whatever its safety."""
     target = grid.model.water_target
-    thrifty = _extreme(grid, water=1)
+    thrifty = grid.forward(grid.thriftiest()).figures
     if thrifty.final_level is not None:
         return infeasible(
             grid.model,

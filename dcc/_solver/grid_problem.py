@@ -91,6 +91,10 @@ class GridProblem:
         """The plan within `windows` that maximises the Lagrangian."""
         return [step.targets for step in self.backward(weights, windows)][::-1]
 
+    def thriftiest(self) -> Plan:
+        """The plan that cares for nothing but its water."""
+        return self.respond(np.array([0.0, 0.0, 1.0]), self.windows)
+
     def ceiling(self, weights: Array, windows: Sequence[Window]) -> float:
         """The most that a plan can make of ``weights @ totals``, with a margin for error."""
         for step in self.backward(weights, windows, margin=True):

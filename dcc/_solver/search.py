@@ -118,8 +118,16 @@ class Search:
         if fallback:
             measured = self._grid.forward(fallback, exact=True)
             self.best = better(self.best, self._found(fallback, measured, self._root.multipliers))
+        if self._program.safest and not (self.best or self._spare):
+            # If any plan keeps a floor on the final level, this one does.
+            self._keep_as_spare(self._grid.thriftiest())
         if self._spare and not self.best:
             self.best = self._spare._replace(multipliers=self._root.multipliers)
+
+    def _keep_as_spare(self, plan: Plan) -> None:
+        measured = self._measure(plan)
+        if self._program.met(self._program.outcome(measured.totals)):
+            self._spare = self._found(plan, measured, self._root.multipliers)
 
     def _explore(self, node: _Node, dive: bool) -> list[_Node]:
         """Solve a node, and return its children if a gap stays."""

@@ -15,6 +15,7 @@ from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._result import Result
 from dcc._solver import explain
+from dcc._solver.full import within_reach
 from dcc._solver.grid_problem import Measured
 from dcc._solver.layout import Layout
 from dcc._solver.program import SLACK, Program
@@ -54,8 +55,9 @@ def _solve_on(model: Model, fix: str, progress: Progress, resolution: Resolution
         coarse = _Family(model, fix, coarsen(resolution), progress)
 
     def best(program: Program, starts: list[Array]) -> Array | None:
-        ends = [coarse.local_maximum(program, start) for start in starts]
-        for end in sorted(ends, key=partial(coarse.merit, program), reverse=True)[:2]:
+        rough, program = (within_reach(program, each.grid) for each in (coarse, fine))
+        ends = [coarse.local_maximum(rough, start) for start in starts]
+        for end in sorted(ends, key=partial(coarse.merit, rough), reverse=True)[:2]:
             feasible = fine.make_feasible(
                 program, end if coarse is fine else fine.local_maximum(program, end)
             )
@@ -101,7 +103,7 @@ class _Family:
 
     def __init__(self, model: Model, fix: str, resolution: Resolution, progress: Progress) -> None:
         self._model, self._data, self._progress = model, model.by_stage, progress
-        self._grid = passes_over(Layout(model, resolution, release_bound=False))
+        self.grid = passes_over(Layout(model, resolution, release_bound=False))
         self._releases = fix == "releases"
         self._last_level = model.water_target if model.physical else model.initial
         self._unit = model.inflow_size / model.stages
@@ -110,8 +112,8 @@ class _Family:
             self._box = self._limits / self._unit
         else:
             # A target level is the level less the release, so it leaves evaporation out.
-            losses = [stage.levels - stage.delivery.at_hand for stage in self._grid.stages]
-            stages = zip(self._grid.windows, losses, strict=True)
+            losses = [stage.levels - stage.delivery.at_hand for stage in self.grid.stages]
+            stages = zip(self.grid.windows, losses, strict=True)
             ends = [((low + loss).min(), (high + loss).max()) for (low, high), loss in stages]
             self._box = np.array(ends).T / self._unit
 
@@ -140,7 +142,7 @@ class _Family:
 
     def _plan(self, numbers: Array) -> Plan:
         plan = []
-        for t, stage in enumerate(self._grid.stages):
+        for t, stage in enumerate(self.grid.stages):
             number = numbers[t] * self._unit
             release = number if self._releases else stage.levels - number
             plan.append(stage.delivery.at_hand - np.clip(release, *self._limits[:, t]))
@@ -148,7 +150,7 @@ class _Family:
 
     def _measure(self, numbers: Array, exact: bool = False) -> Measured:
         self._progress.tick()
-        return self._grid.forward(self._plan(numbers), exact=exact)
+        return self.grid.forward(self._plan(numbers), exact=exact)
 
     def _outcome(self, program: Program, numbers: Array, exact: bool = False) -> Array:
         return program.outcome(self._measure(numbers, exact).totals)
@@ -162,7 +164,7 @@ class _Family:
         # The outcome is linear in the totals, so each takes one backward pass along the plan.
         parts = np.diag(1 / np.append(program.unit, program.scales))
         for row in range(program.safest, len(parts)):
-            for back, step in enumerate(self._grid.backward(parts[row], plan), start=1):
+            for back, step in enumerate(self.grid.backward(parts[row], plan), start=1):
                 rise = step.bellman.value(above[-back]) - step.bellman.value(below[-back])
                 slopes[row, -back] = (masses[-back] * rise).sum()
         slopes[0] = slopes[int(program.safest)]
@@ -202,7 +204,7 @@ class _Family:
             ],
             method="SLSQP",
             options={
-                "ftol": 1e-9 if self._grid.layout.precise else 1e-6,
+                "ftol": 1e-9 if self.grid.layout.precise else 1e-6,
                 "maxiter": 60 + 2 * len(start),
             },
         )
@@ -239,6 +241,6 @@ class _Family:
             policy=Schedule(np.clip(values, *limits.values()))
             if self._releases
             else TargetLevels(values, **limits),
-            **self._grid.layout.resolution._asdict(),
+            **self.grid.layout.resolution._asdict(),
             **vars(self._measure(numbers, exact=True).figures),
         )

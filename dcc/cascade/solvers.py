@@ -9,13 +9,14 @@ import numpy as np
 from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
+from dcc._solver.full import must_end_full, warn_of_floor
 from dcc._solver.program import SLACK, Program
 from dcc._solver.verdict import Verdict, gap_fault, more_trusted, warn_of_faults
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid
 from dcc.cascade.memory import may_fit
 from dcc.cascade.resolution import MAX_CELLS, coarser, to_try
-from dcc.cascade.river import Cascade, River
+from dcc.cascade.river import NAMES, Cascade, River
 from dcc.cascade.search import GAP, Found, estimate, search
 from dcc.cascade.solution import Solution
 
@@ -100,7 +101,9 @@ class _Solver:
             raise MemoryError
         self._resolutions = [first] + [each for each in finer if may_fit(river, each)]
         verify.warn_of_missing_levels(river)
-        verify.warn_of_floors_at_capacity(river)
+        for name, model in zip(NAMES, river.models, strict=True):
+            if must_end_full(model):
+                warn_of_floor(f"the {name} reservoir")
 
     def most_profitable(self) -> _Answer:
         program = self._river.program(safest=False)

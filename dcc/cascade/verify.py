@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -105,18 +104,6 @@ def warn_of_missing_levels(river: River) -> None:
                 f"{np.argmax(missing) + 1}, and a cascade's grid has no such levels. So a rule "
                 "may do better than the bound or the largest safety found. Give a constant dead "
                 "under the lowest level, and lower for the level that must be kept",
-                GridWarning,
-            )
-
-
-def warn_of_floors_at_capacity(river: River) -> None:
-    """Such a floor leaves no room for the grid's error, and no simulation shows what that costs."""
-    for name, model in zip(NAMES, river.models, strict=True):
-        if not river.repeat and math.isclose(model.water_target, model.plants[-1].capacity):
-            _checks.warn(
-                f"the {name} reservoir must end full on every path, since its final (initial if "
-                "left out) is its capacity. The grid cannot resolve that, so a rule may do better "
-                "than the bound or the largest safety found. Give a lower final",
                 GridWarning,
             )
 

@@ -196,34 +196,6 @@ def test_the_largest_safety_is_the_edge_of_feasibility(problem):
         dcc.solve(replace(problem, safety=most + 1e-4))
 
 
-@pytest.mark.parametrize("solver", [dcc.solve, dcc.solve_static])
-@pytest.mark.parametrize(
-    ("initial", "min_release", "profit"),
-    [(3, 0, 0.5 * 7), (1, 2, 1 * 3)],
-    ids=["full: sell the least inflow", "empty: sell the whole inflow"],
-)
-def test_the_floor_may_lie_on_a_physical_limit(solver, initial, min_release, profit):
-    limits = {"dead": 1, "capacity": 3, "min_release": min_release, "max_release": 2}
-    lake = dcc.Reservoir(-np.inf, np.inf, initial, 2, 1, **limits)
-    problem = dcc.Problem(lake, dcc.Inflow([stats.uniform(0.5, 1)]), accounting="physical")
-    solution = solver(problem)
-    assert solution.profit == pytest.approx(profit, rel=0.002)
-    assert solution.final_level == pytest.approx(initial, abs=1e-8)
-    with pytest.raises(dcc.Infeasible, match="final"):
-        solver(replace(problem, reservoir=replace(lake, final=initial + 1e-6)))
-
-
-def test_a_lake_that_starts_full_is_full_again_on_every_path():
-    lake = dcc.Reservoir(1, np.inf, 3, 2, 1, capacity=3, max_release=2)
-    problem = dcc.Problem(lake, dcc.Inflow([stats.uniform(0.5, 1)] * 4), accounting="physical")
-    solution = dcc.solve(problem)
-    run = dcc.simulate(problem, solution.policy)
-    assert run.levels[:, -1].min() == pytest.approx(3, abs=1e-3)
-    assert run.profit == pytest.approx(solution.profit, rel=0.002)
-    # To release the least inflow in every stage is feasible too.
-    assert solution.profit > 4 * 0.5 * 7
-
-
 def test_a_solution_prints_a_short_summary():
     text = repr(dcc.solve(paper_case(), cells=160))
     assert "11.8332" in text

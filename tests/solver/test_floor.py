@@ -1,0 +1,94 @@
+"""A floor on the final level that lies on the dead storage or the capacity."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import dcc
+from benchmarks.random_problems import random_problem
+
+pytestmark = pytest.mark.filterwarnings("error")
+SOLVERS = {
+    "rule": dcc.solve,
+    "schedule": dcc.solve_static,
+    "levels": partial(dcc.solve_static, fix="levels"),
+}
+
+
+@pytest.mark.parametrize("solver", [dcc.solve, dcc.solve_static])
+@pytest.mark.parametrize(
+    ("initial", "min_release", "profit"),
+    [(3, 0, 0.5 * 7), (1, 2, 1 * 3)],
+    ids=["full: sell the least inflow", "empty: sell the whole inflow"],
+)
+def test_the_floor_may_lie_on_a_physical_limit(solver, initial, min_release, profit):
+    limits = {"dead": 1, "capacity": 3, "min_release": min_release, "max_release": 2}
+    lake = dcc.Reservoir(-np.inf, np.inf, initial, 2, 1, **limits)
+    problem = dcc.Problem(lake, dcc.Inflow([stats.uniform(0.5, 1)]), accounting="physical")
+    solution = solver(problem)
+    assert solution.profit == pytest.approx(profit, rel=0.002)
+    assert solution.final_level == pytest.approx(initial, abs=1e-8)
+    with pytest.raises(dcc.Infeasible, match="final"):
+        solver(replace(problem, reservoir=replace(lake, final=initial + 1e-6)))
+
+
+def test_a_lake_that_starts_full_is_full_again_on_every_path():
+    lake = dcc.Reservoir(1, np.inf, 3, 2, 1, capacity=3, max_release=2)
+    problem = dcc.Problem(lake, dcc.Inflow([stats.uniform(0.5, 1)] * 4), accounting="physical")
+    solution = dcc.solve(problem)
+    run = dcc.simulate(problem, solution.policy)
+    assert run.levels[:, -1].min() == pytest.approx(3, abs=1e-3)
+    assert run.profit == pytest.approx(solution.profit, rel=0.002)
+    # To release the least inflow in every stage is feasible too.
+    assert solution.profit > 4 * 0.5 * 7
+
+
+def starting_full(law, capacity=2, rho=0.0, **changes):
+    lake = dcc.Reservoir(0, np.inf, capacity, 0, 1, capacity=capacity, max_release=3, **changes)
+    return dcc.Problem(lake, dcc.Inflow([law] * 3, rho), accounting="physical")
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(
+    "problem",
+    [starting_full(stats.gamma(3, scale=1 / 3)), starting_full(stats.lognorm(1, scale=0.6), 30)],
+    ids=["gamma", "lognormal"],
+)
+def test_a_lake_that_stays_full_with_no_release_is_not_refused(solver, problem):
+    with pytest.warns(dcc.GridWarning, match="the reservoir must end full.*lower final"):
+        solution = SOLVERS[solver](problem)
+    run = dcc.simulate(problem, solution.policy)
+    assert run.levels[:, -1].mean() == pytest.approx(problem.reservoir.initial, abs=1e-6)
+    assert run.profit == pytest.approx(solution.profit, rel=0.002)
+
+
+def test_the_largest_safety_of_a_lake_that_must_stay_full():
+    # It spills on every path, which breaks an upper bound and no other.
+    problem = starting_full(stats.gamma(3, scale=1 / 3))
+    bounded = replace(problem, reservoir=replace(problem.reservoir, upper=2))
+    with pytest.warns(dcc.GridWarning, match="must end full"):
+        most = [dcc.max_safety(each) for each in (problem, bounded)]
+    assert most == pytest.approx([1, 0], abs=1e-3)
+    with pytest.raises(dcc.Infeasible, match="Lowering final helps"):
+        dcc.solve(replace(bounded, safety=0.5))
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_lake_that_cannot_stay_full_is_refused_with_no_warning(solver):
+    # Once in 280 the last inflow is under the least release.
+    with pytest.raises(dcc.Infeasible) as error:
+        SOLVERS[solver](starting_full(stats.gamma(3, scale=1 / 3), min_release=0.1))
+    assert error.value.requirement == "final"
+
+
+def test_a_lower_final_is_not_warned_of():
+    solution = dcc.solve(starting_full(stats.gamma(3, scale=1 / 3), final=1.9))
+    assert solution.final_level == pytest.approx(1.9)
+
+
+def test_the_least_releases_are_taken_if_the_search_finds_no_other_plan():
+    # To end full on every path, the lake must spill on nearly all, which breaks its upper bound.
+    assert dcc.max_safety(random_problem(208)) == pytest.approx(0, abs=1e-3)
