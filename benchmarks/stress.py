@@ -96,6 +96,21 @@ def simulated_errors(
     return mean[0], mean[1], bool((off - 2 * noise < promise.agreement).all())
 
 
+def _floor_is_in_reach(problem: dcc.Problem | cascade.Cascade) -> bool:
+    """Whether the least releases clearly keep one reservoir's floor. No policy keeps more."""
+    if not isinstance(problem, dcc.Problem) or problem.accounting == "paper":
+        return False
+    lake = problem.reservoir
+    least = dcc.Schedule(np.broadcast_to(lake.min_release, problem.stages))
+    floor = lake.initial if lake.final is None else lake.final
+    surplus = dcc.simulate(problem, least, ONE_RESERVOIR.paths).levels[:, -1] - floor
+    if surplus.any():
+        return bool(surplus.mean() > 3 * surplus.std() / np.sqrt(len(surplus)))
+    # Every path ended full, but a rare one may not.
+    driest = [[law.ppf(1e-15) for law in problem.inflow.laws]]
+    return bool(dcc.simulate(problem, least, inflows=driest).levels[0, -1] >= floor)
+
+
 def trial(promise: Promise, generator: Callable[[int], Any], seed: int) -> Outcome:
     """Solve ``generator(seed)`` at a random share of its largest safety, and check the promise."""
     solver, problem = import_module(promise.module), generator(seed)
@@ -106,7 +121,7 @@ def trial(promise: Promise, generator: Callable[[int], Any], seed: int) -> Outco
         try:
             most = solver.max_safety(problem)
         except dcc.Infeasible as error:
-            return Outcome(INFEASIBLE, str(error))
+            return Outcome(BROKEN if _floor_is_in_reach(problem) else INFEASIBLE, str(error))
         share = rng.choice([rng.uniform(0.8, 1), rng.uniform(0, 1), 0.999, 0], p=promise.chances)
         problem = replace(problem, safety=share * most)
         caught.clear()
