@@ -5,7 +5,7 @@ from __future__ import annotations
 from dcc import _checks
 from dcc._progress import Progress
 from dcc._solver.evaluate import evaluate_policy
-from dcc._solver.full import warn_if_rounding_decides
+from dcc._solver.full import warn_if_errors_decide
 from dcc._solver.solve import Solver
 from dcc._solver.static import best_static
 from dcc._view import Model
@@ -45,7 +45,7 @@ def solve(
     -----
     GridWarning
         If the grid is too coarse for the figures to be true of the rule, or `final` is at the
-        capacity and the answer hinges on rounding.
+        capacity and the figures hinge on tiny errors.
 
     Examples
     --------
@@ -56,10 +56,9 @@ def solve(
     >>> round(dcc.solve(problem, cells=160).profit, 2)
     11.83
     """
-    model = Model(problem)
     with Progress("solving") as progress, _checks.enough_memory(_SMALLER):
-        result = Solver(model, cells, inflow_cells, progress).most_profitable()
-    warn_if_rounding_decides(model)
+        result = Solver(Model(problem), cells, inflow_cells, progress).most_profitable()
+    warn_if_errors_decide(result)
     return Solution(**vars(result))
 
 
@@ -83,10 +82,9 @@ def max_safety(
     >>> round(dcc.max_safety(dcc.Problem(reservoir, dcc.Inflow([stats.norm(1, 0.3)] * 2))), 3)
     0.976
     """
-    model = Model(problem)
     with Progress("finding the largest safety") as progress, _checks.enough_memory(_SMALLER):
-        result = Solver(model, cells, inflow_cells, progress).safest()
-    warn_if_rounding_decides(model)
+        result = Solver(Model(problem), cells, inflow_cells, progress).safest()
+    warn_if_errors_decide(result)
     return result.probability
 
 
@@ -126,7 +124,7 @@ def solve_static(
         raise ValueError(f"fix must be 'releases' or 'levels', not {fix!r}")
     with Progress("solving") as progress, _checks.enough_memory(_SMALLER):
         result = best_static(model, cells, inflow_cells, fix, progress)
-    warn_if_rounding_decides(model)
+    warn_if_errors_decide(result)
     return Solution(**vars(result))
 
 

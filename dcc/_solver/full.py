@@ -5,41 +5,52 @@ No path can end higher, so every path must end full. That leaves no room for the
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from dcc import _checks
+from dcc._result import Result
 from dcc._solver.grid_problem import GridProblem
 from dcc._solver.program import SLACK, Program
 from dcc._view import Model
 from dcc.errors import GridWarning
 
+# A floor within this share of the storage counts as the capacity.
+_NO_ROOM = 1e-6
+# The promises: for the water, relative to the horizon's inflow, and for the profit.
+_WATER_ERROR, _PROFIT_ERROR = 1e-8, 0.002
+
 
 def must_end_full(model: Model) -> bool:
-    has_floor = model.physical and not model.repeat
-    return has_floor and math.isclose(model.water_target, model.plants[-1].capacity)
+    room = model.plants[-1].capacity - model.water_target
+    return bool(model.physical and not model.repeat and abs(room) < _NO_ROOM * model.spans[-1])
 
 
 def warn_of_floor(reservoir: str) -> None:
     _checks.warn(
         f"{reservoir} must end full on every path, since its final (initial if left out) is its "
-        "capacity. The grid cannot resolve that, so the figures may be far off. Give a lower final",
+        "capacity. The figures then hinge on tiny errors of the grid, and may be far off. Give a "
+        "final a few percent lower",
         GridWarning,
     )
 
 
-def warn_if_rounding_decides(model: Model) -> None:
-    """If the last inflow can be next to nothing, only rounding allows any release in that stage."""
-    if must_end_full(model) and model.marginals[-1].law.support()[0] <= 0:
+def warn_if_errors_decide(result: Result) -> None:
+    """Warn if the grid misses the floor, or if rounding at the floor is worth much profit."""
+    model = Model(result.problem)
+    if result.final_level is None or not must_end_full(model):
+        return
+    missed = model.water_target - result.final_level > _WATER_ERROR * model.inflow_size
+    worth = 2 * SLACK * model.inflow_size * (result.water_price or 0)
+    if missed or worth > _PROFIT_ERROR * abs(result.profit):
         warn_of_floor("the reservoir")
 
 
-def within_reach(program: Program, grid: GridProblem) -> Program:
+def allow_for_leak(program: Program, grid: GridProblem) -> Program:
     """If the reservoir can end full for certain, ask no more water than the grid can keep.
 
-    Interpolation between the targets loses a little, even under the least releases.
+    Interpolation between the targets leaks a little, even under the least releases.
     """
     if not (must_end_full(grid.model) and _can_end_full(grid.model)):
         return program

@@ -109,7 +109,7 @@ class Solver:
             start = Search(coarse, program, self._progress).estimate()
             if start is None and not program.safest and not self._safest_plan:
                 raise _OutOfReach
-        search = Search(grid, full.within_reach(program, grid), self._progress, start)
+        search = Search(grid, full.allow_for_leak(program, grid), self._progress, start)
         fallback = None if program.safest else self._safest_plan.get(resolution)
         before = grid.seconds if grid.passes else 0
         search.run(fallback, self._seconds_left if self._refine else np.inf)

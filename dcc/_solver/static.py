@@ -15,7 +15,7 @@ from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._result import Result
 from dcc._solver import explain
-from dcc._solver.full import within_reach
+from dcc._solver.full import allow_for_leak
 from dcc._solver.grid_problem import Measured
 from dcc._solver.layout import Layout
 from dcc._solver.program import SLACK, Program
@@ -55,7 +55,7 @@ def _solve_on(model: Model, fix: str, progress: Progress, resolution: Resolution
         coarse = _Family(model, fix, coarsen(resolution), progress)
 
     def best(program: Program, starts: list[Array]) -> Array | None:
-        rough, program = (within_reach(program, each.grid) for each in (coarse, fine))
+        rough, program = (allow_for_leak(program, each.grid) for each in (coarse, fine))
         ends = [coarse.local_maximum(rough, start) for start in starts]
         for end in sorted(ends, key=partial(coarse.merit, rough), reverse=True)[:2]:
             feasible = fine.make_feasible(

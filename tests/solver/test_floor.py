@@ -1,5 +1,6 @@
 """A floor on the final level that lies on the dead storage or the capacity."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -9,8 +10,10 @@ from scipy import stats
 
 import dcc
 from benchmarks.random_problems import random_problem
+from benchmarks.stress import BROKEN, INFEASIBLE, ONE_RESERVOIR, trial
 
 pytestmark = pytest.mark.filterwarnings("error")
+GAMMA = stats.gamma(3, scale=1 / 3)
 SOLVERS = {
     "rule": dcc.solve,
     "schedule": dcc.solve_static,
@@ -54,24 +57,48 @@ def starting_full(law, capacity=2, rho=0.0, **changes):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
     "problem",
-    [starting_full(stats.gamma(3, scale=1 / 3)), starting_full(stats.lognorm(1, scale=0.6), 30)],
-    ids=["gamma", "lognormal"],
+    [
+        starting_full(GAMMA),
+        starting_full(stats.lognorm(1, scale=0.6), 30),
+        starting_full(GAMMA, 10, 0.8, final=10 - 1e-7),
+    ],
+    ids=["gamma", "lognormal", "a hair under the capacity"],
 )
 def test_a_lake_that_stays_full_with_no_release_is_not_refused(solver, problem):
-    with pytest.warns(dcc.GridWarning, match="the reservoir must end full.*lower final"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the reservoir must end full")
         solution = SOLVERS[solver](problem)
     run = dcc.simulate(problem, solution.policy)
     assert run.levels[:, -1].mean() == pytest.approx(problem.reservoir.initial, abs=1e-6)
     assert run.profit == pytest.approx(solution.profit, rel=0.002)
 
 
+@pytest.mark.parametrize("least", [0, 0.2])
+def test_a_profit_that_rounding_buys_is_warned_of(least):
+    # Any release over the least inflow can leave the lake short, so the exact profit is 3 * least.
+    problem = starting_full(stats.gamma(3, least, 1 / 3), min_release=least)
+    with pytest.warns(dcc.GridWarning, match="the reservoir must end full.*few percent lower"):
+        assert dcc.solve(problem).profit > 3 * least + 0.1
+
+
+@pytest.mark.parametrize("solver", [*SOLVERS.values(), dcc.max_safety])
+def test_a_floor_that_a_coarse_grid_misses_is_warned_of(solver):
+    with pytest.warns(dcc.GridWarning, match="must end full"):
+        solver(starting_full(stats.uniform(0.5, 1), 30), cells=5)
+
+
+def test_a_floor_at_the_capacity_that_costs_nothing_is_not_warned_of():
+    problem = starting_full(stats.norm(1, 0.1))
+    problem = replace(problem, reservoir=replace(problem.reservoir, max_release=0.3))
+    assert dcc.solve(problem).profit == pytest.approx(3 * 0.3)
+
+
 def test_the_largest_safety_of_a_lake_that_must_stay_full():
     # It spills on every path, which breaks an upper bound and no other.
-    problem = starting_full(stats.gamma(3, scale=1 / 3))
+    problem = starting_full(GAMMA)
     bounded = replace(problem, reservoir=replace(problem.reservoir, upper=2))
-    with pytest.warns(dcc.GridWarning, match="must end full"):
-        most = [dcc.max_safety(each) for each in (problem, bounded)]
-    assert most == pytest.approx([1, 0], abs=1e-3)
+    assert dcc.max_safety(problem) == pytest.approx(1)
+    assert dcc.max_safety(bounded) == pytest.approx(0, abs=1e-3)
     with pytest.raises(dcc.Infeasible, match="Lowering final helps"):
         dcc.solve(replace(bounded, safety=0.5))
 
@@ -80,15 +107,33 @@ def test_the_largest_safety_of_a_lake_that_must_stay_full():
 def test_a_lake_that_cannot_stay_full_is_refused_with_no_warning(solver):
     # Once in 280 the last inflow is under the least release.
     with pytest.raises(dcc.Infeasible) as error:
-        SOLVERS[solver](starting_full(stats.gamma(3, scale=1 / 3), min_release=0.1))
+        SOLVERS[solver](starting_full(GAMMA, min_release=0.1))
     assert error.value.requirement == "final"
 
 
 def test_a_lower_final_is_not_warned_of():
-    solution = dcc.solve(starting_full(stats.gamma(3, scale=1 / 3), final=1.9))
+    solution = dcc.solve(starting_full(GAMMA, final=1.9))
     assert solution.final_level == pytest.approx(1.9)
 
 
 def test_the_least_releases_are_taken_if_the_search_finds_no_other_plan():
     # To end full on every path, the lake must spill on nearly all, which breaks its upper bound.
     assert dcc.max_safety(random_problem(208)) == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("problem", "outcome"),
+    [
+        (starting_full(GAMMA), BROKEN),
+        (starting_full(GAMMA, final=1.9, min_release=0.1), BROKEN),
+        (starting_full(GAMMA, min_release=0.1), INFEASIBLE),
+        (starting_full(stats.norm(1, 0.21)), INFEASIBLE),
+    ],
+    ids=["stays full", "has room", "often short", "rarely short"],
+)
+def test_the_stress_script_tells_a_wrong_refusal_from_a_right_one(monkeypatch, problem, outcome):
+    def refuse(_):
+        raise dcc.Infeasible("short", requirement="final")
+
+    monkeypatch.setattr(dcc, "max_safety", refuse)
+    assert trial(ONE_RESERVOIR, lambda _: problem, 0).kind == outcome
