@@ -56,9 +56,10 @@ def solve(
     >>> round(dcc.solve(problem, cells=160).profit, 2)
     11.83
     """
+    model = Model(problem)
     with Progress("solving") as progress, _checks.enough_memory(_SMALLER):
-        result = Solver(Model(problem), cells, inflow_cells, progress).most_profitable()
-    warn_if_errors_decide(result)
+        result = Solver(model, cells, inflow_cells, progress).most_profitable()
+    warn_if_errors_decide(model, result)
     return Solution(**vars(result))
 
 
@@ -82,9 +83,10 @@ def max_safety(
     >>> round(dcc.max_safety(dcc.Problem(reservoir, dcc.Inflow([stats.norm(1, 0.3)] * 2))), 3)
     0.976
     """
+    model = Model(problem)
     with Progress("finding the largest safety") as progress, _checks.enough_memory(_SMALLER):
-        result = Solver(Model(problem), cells, inflow_cells, progress).safest()
-    warn_if_errors_decide(result)
+        result = Solver(model, cells, inflow_cells, progress).safest()
+    warn_if_errors_decide(model, result)
     return result.probability
 
 
@@ -124,7 +126,7 @@ def solve_static(
         raise ValueError(f"fix must be 'releases' or 'levels', not {fix!r}")
     with Progress("solving") as progress, _checks.enough_memory(_SMALLER):
         result = best_static(model, cells, inflow_cells, fix, progress)
-    warn_if_errors_decide(result)
+    warn_if_errors_decide(model, result)
     return Solution(**vars(result))
 
 

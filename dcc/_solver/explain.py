@@ -28,15 +28,10 @@ def infeasible(
     return Infeasible(message, max_safety, requirement)
 
 
-def _extreme(grid: GridProblem, *, safety: float = 0, water: float = 0) -> Evaluation:
-    """The figures of the plan that cares for nothing but these weights."""
-    return grid.forward(grid.respond(np.array([0, safety, water]), grid.windows)).figures
-
-
 def water(grid: GridProblem) -> Infeasible:
     """No policy meets cycling, or the floor on the final level, whatever its safety."""
     target = grid.model.water_target
-    thrifty = grid.forward(grid.thriftiest()).figures
+    thrifty = grid.forward(grid.extreme(water=1)).figures
     if thrifty.final_level is not None:
         return infeasible(
             grid.model,
@@ -45,7 +40,8 @@ def water(grid: GridProblem) -> Infeasible:
             "Lower final (which is initial if left out) or min_release",
             requirement="final",
         )
-    least, most = (f.expected_releases.sum() for f in (thrifty, _extreme(grid, water=-1)))
+    lavish = grid.forward(grid.extreme(water=-1)).figures
+    least, most = thrifty.expected_releases.sum(), lavish.expected_releases.sum()
     if target > most:
         reason = f"at most {most:.6g} can be released ({target - most:.2g} too little)"
     elif target < least:
@@ -112,4 +108,4 @@ def other_ways_out(model: Model, largest: float, risks: Array, free: float) -> s
 
 def safety_with_free_water(grid: GridProblem) -> float:
     """The most safety with no requirement on water; 0 if there is none to drop."""
-    return 0.0 if grid.model.repeat else _extreme(grid, safety=1).probability
+    return 0.0 if grid.model.repeat else grid.forward(grid.extreme(safety=1)).figures.probability

@@ -13,13 +13,14 @@ from dcc import _checks
 from dcc._result import Result
 from dcc._solver.grid_problem import GridProblem
 from dcc._solver.program import SLACK, Program
+from dcc._solver.verify import AGREEMENT
 from dcc._view import Model
 from dcc.errors import GridWarning
 
 # A floor within this share of the storage counts as the capacity.
 _NO_ROOM = 1e-6
-# The promises: for the water, relative to the horizon's inflow, and for the profit.
-_WATER_ERROR, _PROFIT_ERROR = 1e-8, 0.002
+# The promise for the water, relative to the horizon's inflow.
+_WATER_ERROR = 1e-8
 
 
 def must_end_full(model: Model) -> bool:
@@ -36,14 +37,13 @@ def warn_of_floor(reservoir: str) -> None:
     )
 
 
-def warn_if_errors_decide(result: Result) -> None:
+def warn_if_errors_decide(model: Model, result: Result) -> None:
     """Warn if the grid misses the floor, or if rounding at the floor is worth much profit."""
-    model = Model(result.problem)
     if result.final_level is None or not must_end_full(model):
         return
     missed = model.water_target - result.final_level > _WATER_ERROR * model.inflow_size
     worth = 2 * SLACK * model.inflow_size * (result.water_price or 0)
-    if missed or worth > _PROFIT_ERROR * abs(result.profit):
+    if missed or worth > AGREEMENT * abs(result.profit):
         warn_of_floor("the reservoir")
 
 
@@ -55,7 +55,7 @@ def allow_for_leak(program: Program, grid: GridProblem) -> Program:
     if not (must_end_full(grid.model) and _can_end_full(grid.model)):
         return program
     safety, floor = program.required
-    most = grid.forward(grid.thriftiest()).totals[2] - 2 * SLACK * program.scales[1]
+    most = grid.forward(grid.extreme(water=1)).totals[2] - 2 * SLACK * program.scales[1]
     return replace(program, required=np.array([safety, min(floor, most)]))
 
 

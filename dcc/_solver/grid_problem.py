@@ -91,9 +91,9 @@ class GridProblem:
         """The plan within `windows` that maximises the Lagrangian."""
         return [step.targets for step in self.backward(weights, windows)][::-1]
 
-    def thriftiest(self) -> Plan:
-        """The plan that cares for nothing but its water."""
-        return self.respond(np.array([0.0, 0.0, 1.0]), self.windows)
+    def extreme(self, *, safety: float = 0, water: float = 0) -> Plan:
+        """The plan that cares for nothing but these weights."""
+        return self.respond(np.array([0, safety, water]), self.windows)
 
     def ceiling(self, weights: Array, windows: Sequence[Window]) -> float:
         """The most that a plan can make of ``weights @ totals``, with a margin for error."""

@@ -120,7 +120,7 @@ class Search:
             self.best = better(self.best, self._found(fallback, measured, self._root.multipliers))
         if self._program.safest and not (self.best or self._spare):
             # If any plan keeps a floor on the final level, this one does.
-            self._keep_as_spare(self._grid.thriftiest())
+            self._keep_as_spare(self._grid.extreme(water=1))
         if self._spare and not self.best:
             self.best = self._spare._replace(multipliers=self._root.multipliers)
 

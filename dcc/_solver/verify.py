@@ -21,7 +21,7 @@ from dcc._solver.verdict import Faults, Verdict, gap_fault, more_trusted, warn_o
 from dcc._view import Model
 
 # The promise, for safety and for relative profit alike, and for the gap to the bound.
-_AGREEMENT, _GAP = 0.002, 0.001
+AGREEMENT, _GAP = 0.002, 0.001
 # Cells to an inflow's width. The errors fall with its square, and at 12 are far under the promise.
 _WELL_RESOLVED, _PLAINLY_FINE = 5, 12
 # Each takes several times the work of the one before.
@@ -86,7 +86,7 @@ def _judge(result: Result, progress: Progress, safest: bool) -> _Truth:
     model = Model(result.problem)
     # A profit that is nearly 0, as prices of both signs can make it, has no relative error.
     profit_unit = max(abs(result.profit), 0.02 * Program.of(model).unit)
-    promise = _AGREEMENT * np.array([1, np.inf if safest else profit_unit])
+    promise = AGREEMENT * np.array([1, np.inf if safest else profit_unit])
 
     def by_finer_grid(judged: Result, times: int | None) -> _Truth:
         cells = times and times * result.cells
