@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -34,11 +33,6 @@ _SPREAD, _MOST_ITERATIONS, _ROUGHLY = 1e-4, 12, 1e-2
 # From node to node a release changes by up to a step, and by another from rounding its target to a
 # node. The rule takes a change of more than this many steps for a jump.
 _JUMP = 2.5
-
-
-class Measured(NamedTuple):
-    totals: Array
-    masses: list[Array]
 
 
 class Grid:
@@ -133,8 +127,8 @@ class Grid:
             masses.append(stage.advance(masses[-1], releases))
         return masses
 
-    def forward(self, plan: Plan, *, exact: bool = True) -> Measured:
-        """Measure a plan. If the horizon repeats, take the long run, roughly unless `exact`."""
+    def forward(self, plan: Plan, *, exact: bool = True) -> Array:
+        """A plan's totals. If the horizon repeats, take the long run, roughly unless `exact`."""
         start = self._start
         if self.river.repeat:
             error = 1e-12 if exact else 1e-7
@@ -144,7 +138,7 @@ class Grid:
         profit = sum((mass * stage.pay(releases)).sum() for stage, releases, mass in steps)
         safety, *final_levels = np.tensordot(self._final, last, last.ndim)
         # Sharpened weights can take a safety of 0 a little under that.
-        return Measured(np.array([profit, max(safety, 0), *final_levels]), masses)
+        return np.array([profit, max(safety, 0), *final_levels])
 
     def admit(self, plan: Plan) -> Plan:
         return [stage.admit(x) for stage, x in zip(self.stages, plan, strict=True)]

@@ -102,11 +102,11 @@ class _Search:
             plan, _ = self._grid.backward(weights, polish=self._polish)
             if first is not None:
                 plan = [first, *plan[1:]]
-            totals, masses = self._grid.forward(plan, exact=False)
+            totals = self._grid.forward(plan, exact=False)
             self.lucky = better(self.lucky, self._if_feasible(plan, totals))
-            # A mixture weighs each release by its mass, and a plan has two releases a state.
-            for_both = [np.broadcast_to(mass, (2, *mass.shape)) for mass in masses]
-            return Response(plan, for_both, aim.outcome(totals))
+            # Plans count by their shares alone. Tied ones reach different states, so to weigh each
+            # state by its probability, as for one reservoir, would leave jumps all over the rule.
+            return Response(plan, [np.ones(1)] * len(plan), aim.outcome(totals))
 
         start, radius = (aim.first_multipliers, FAR) if start is None else (start, NEAR)
         kept = _CACHED_STATES // self._grid.states
@@ -128,7 +128,7 @@ class _Search:
 
     def measure(self, plan: Plan) -> Array:
         """The exact totals of a plan, which is kept if it is the best so far."""
-        totals = self._grid.forward(plan).totals
+        totals = self._grid.forward(plan)
         self.best = better(self.best, self._if_feasible(plan, totals))
         return totals
 

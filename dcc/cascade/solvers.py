@@ -186,4 +186,4 @@ class _Solver:
 
 def _safety_with_free_water(grid: Grid) -> float:
     plan, _ = grid.backward(_SAFETY_ALONE)
-    return min(float(grid.forward(plan).totals[1]), 1)
+    return min(float(grid.forward(plan)[1]), 1)
