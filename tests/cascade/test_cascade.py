@@ -18,6 +18,7 @@ from dcc._progress import Progress
 from dcc.cascade import solvers, verify
 from dcc.cascade.grid import Grid, Resolution
 from dcc.cascade.maximise import best_releases
+from dcc.cascade.memory import least_bytes
 from dcc.cascade.river import River
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -109,6 +110,50 @@ def test_constant_heads_under_which_many_rules_tie():
     assert_confirmed(cascade.solve(river_of(lake, lake)))
 
 
+@pytest.mark.parametrize(("capacity", "lower", "stages"), [(6, -inf, 8), (20, -inf, 4), (20, 2, 2)])
+def test_large_lakes_under_constant_heads_sell_their_inflow_and_no_more(capacity, lower, stages):
+    # Nothing need spill, so all rules tie that end at the initial levels on average.
+    lake = dcc.Reservoir(lower, inf, capacity / 2, 0, 1, max_release=3, dead=0, capacity=capacity)
+    run = assert_confirmed(cascade.solve(river_of(lake, lake, stages)))
+    assert run.profit == pytest.approx(stages * (1 + 1.5), rel=0.001)
+    for each in (run.upstream, run.downstream):
+        assert each.levels[:, -1].mean() == pytest.approx(capacity / 2, abs=0.005)
+
+
+def test_among_releases_that_tie_a_plan_keeps_its_water():
+    lake = dcc.Reservoir(-inf, inf, 10, 0, 1, max_release=3, dead=0, capacity=20)
+    grid = Grid(River(river_of(lake, lake)), Resolution(24, 1), Progress(""))
+    # Water left at the end is worth just what the turbines below it would pay.
+    plan, _ = grid.backward(np.array([1.0, 0, 2, 1]))
+    for stage in (1, 2, 3):
+        releases = grid.rule(plan).release(stage, ([4, 6, 8], [8, 6, 4]))
+        assert np.array(releases) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_pond_far_smaller_than_its_flow_gets_few_cells_and_sells_what_passes():
+    pond = dcc.Reservoir(-inf, inf, 0, 0, 1, max_release=9, dead=0, capacity=0.02)
+    solution = cascade.solve(river_of(TOY, pond, stages=2))
+    assert len(solution.policy._stages[1].levels[1]) < 5
+    run = assert_confirmed(solution).downstream
+    assert run.profit == pytest.approx(run.inflows.sum(axis=1).mean(), rel=0.001)
+
+
+def test_a_long_tail_of_floods_needs_little_memory():
+    # Nodes out to a normal score of 5 would take gigabytes.
+    lake, floods = replace(TOY, upper=inf, capacity=3, final=1), [stats.lognorm(1.5)] * 2
+    river = cascade.Cascade([lake, lake], dcc.Inflow(floods), local=floods)
+    assert least_bytes(River(river), Resolution(24, 1)) < 10e6
+    assert_confirmed(cascade.solve(river))
+
+
+def test_a_coarse_grid_allows_for_what_the_last_inflow_foretells():
+    # Sharpened for the whole width of each law, the weights overstate the safety by 0.008.
+    river = river_of(rho=0.9, cross=0.9)
+    solution = cascade.solve(river, 16)
+    run = cascade.simulate(river, solution.policy, 300_000)
+    assert run.probability == pytest.approx(solution.probability, abs=0.003)
+
+
 def test_a_rule_that_jumps_where_the_level_usually_is():
     # With so little local inflow, the rule keeps the lower lake nearly full or empties it at once.
     inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 6), [stats.norm(0.1, 0.05)] * 6
@@ -188,6 +233,15 @@ def test_first_releases_whose_mean_is_far_worse_than_either():
     run = cascade.simulate(river, solution.policy, 300_000)
     assert run.profit > 0.99 * solution.bound
     assert run.probability > river.safety - 0.003
+
+
+def test_holding_one_of_two_distant_first_releases_closes_the_gap():
+    assert_confirmed(cascade.solve(replace(random_cascade(1227), safety=0.9), 36))
+
+
+def test_a_search_that_ends_just_outside_the_constraints_aims_further_inside():
+    # Without the second search, the best rule found is 5% under the bound.
+    assert_confirmed(cascade.solve(replace(random_cascade(5065), safety=0.86)))
 
 
 def test_an_inflow_seen_before_the_first_stage():
