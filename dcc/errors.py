@@ -22,4 +22,4 @@ class Infeasible(ValueError):
 
 
 class GridWarning(UserWarning):
-    """The grid is too coarse for the reported figures to be those of the policy."""
+    """The figures on the grid may not be true of the policy, or a better policy may exist."""

@@ -112,6 +112,12 @@ def solve_static(
     Infeasible
         If no such policy was found; its `max_safety` is that of this kind of policy.
 
+    Warns
+    -----
+    GridWarning
+        If the grid is too coarse for the figures to be true of the policy, or the search finds
+        only the safest policy.
+
     Examples
     --------
     >>> import dcc

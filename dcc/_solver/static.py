@@ -1,30 +1,26 @@
 """The best policy with one number a stage: fixed releases, or fixed target levels.
 
-A smooth program in T variables, solved by SLSQP from several starts. Gradients come from backward
-passes along the policy. Unlike `solve`, this is a local search and gives no bound.
+Unlike `solve`, this is a local search from several starts, and gives no bound.
 """
 
 from __future__ import annotations
 
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
 
+from dcc import _checks
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._result import Result
 from dcc._solver import explain
+from dcc._solver.family import Family, is_near
 from dcc._solver.full import allow_for_leak
-from dcc._solver.grid_problem import Measured
-from dcc._solver.layout import Layout
 from dcc._solver.program import SLACK, Program
-from dcc._solver.recover import Plan, meet_constraints
-from dcc._solver.repeating import passes_over
 from dcc._solver.resolution import Resolution, choose, coarsen, refine
 from dcc._solver.verify import until_true
 from dcc._view import Model
-from dcc.policy import Schedule, TargetLevels
+from dcc.errors import GridWarning
 
 
 def best_static(
@@ -41,28 +37,39 @@ def best_static(
         # Two stages are cheap, and `solve` has them without the error of inflow classes.
         resolution = resolution._replace(inflow_cells=4 * resolution.inflow_cells)
     finer = partial(refine, model, keep_classes=inflow_cells is not None)
-    return until_true(
-        lambda each: (_solve_on(model, fix, progress, each), 0.0),
-        resolution,
-        finer if cells is None else None,
-        progress,
-    ).result
+    only_the_safest: dict[Resolution, bool] = {}
+
+    def attempt(each: Resolution) -> tuple[Result, float]:
+        safest, most_profitable = _solve_on(model, fix, progress, each)
+        only_the_safest[each] = most_profitable is None
+        return most_profitable or safest, 0.0
+
+    checked = until_true(attempt, resolution, finer if cells is None else None, progress)
+    if only_the_safest[checked.resolution]:
+        _checks.warn(
+            "the search found only the safest policy, which may earn far less than the best. "
+            "Lower safety a little, or final if it is near the capacity",
+            GridWarning,
+        )
+    return checked.result
 
 
-def _solve_on(model: Model, fix: str, progress: Progress, resolution: Resolution) -> Result:
-    fine = coarse = _Family(model, fix, resolution, progress)
+def _solve_on(
+    model: Model, fix: str, progress: Progress, resolution: Resolution
+) -> tuple[Result, Result | None]:
+    """The safest policy, and the most profitable one if the search for that succeeds."""
+    fine = coarse = Family(model, fix, resolution, progress)
     if resolution.inflow_cells > 1:
-        coarse = _Family(model, fix, coarsen(resolution), progress)
+        coarse = Family(model, fix, coarsen(resolution), progress)
 
     def best(program: Program, starts: list[Array]) -> Array | None:
         rough, program = (allow_for_leak(program, each.grid) for each in (coarse, fine))
         ends = [coarse.local_maximum(rough, start) for start in starts]
-        for end in sorted(ends, key=partial(coarse.merit, rough), reverse=True)[:2]:
-            feasible = fine.make_feasible(
-                program, end if coarse is fine else fine.local_maximum(program, end)
-            )
+        for rough_end in sorted(ends, key=partial(coarse.merit, rough), reverse=True)[:2]:
+            end = rough_end if coarse is fine else fine.local_maximum(program, rough_end)
+            feasible = fine.make_feasible(program, end)
             if feasible is not None:
-                return feasible
+                return feasible if is_near(feasible, end) else fine.climb(program, feasible)
         return None
 
     name = "a fixed schedule" if fix == "releases" else "fixed target levels"
@@ -75,7 +82,11 @@ def _solve_on(model: Model, fix: str, progress: Progress, resolution: Resolution
     if not np.allclose(means, medians, rtol=0.05, atol=0):
         # A schedule for the mean of a skewed inflow runs dry on most paths.
         starts.append(fine.holding_level(0.4, medians))
-    safest = best(Program.of(model, safest=True), starts)
+    for_safety = Program.of(model, safest=True)
+    safest = best(for_safety, starts)
+    if safest is None and model.physical:
+        # If any policy keeps a floor on the final level, this one does.
+        safest = fine.make_feasible(allow_for_leak(for_safety, fine.grid), fine.least_releases())
     if safest is None:
         asked = "final" if model.physical else "cycling"
         raise explain.infeasible(
@@ -91,156 +102,9 @@ def _solve_on(model: Model, fix: str, progress: Progress, resolution: Resolution
     most = fine.result(safest)
     if model.safety > most.probability + 4 * SLACK:
         raise explain.safety(model, most, name)
-    most_profitable = best(
-        Program.of(model),
-        [safest, fine.holding_level(0.85, means), fine.holding_level(0.15, means)],
-    )
-    return most if most_profitable is None else fine.result(most_profitable)
-
-
-class _Family:
-    """The policies of one kind on a grid. Their numbers are in units of the mean stage inflow."""
-
-    def __init__(self, model: Model, fix: str, resolution: Resolution, progress: Progress) -> None:
-        self._model, self._data, self._progress = model, model.by_stage, progress
-        self.grid = passes_over(Layout(model, resolution, release_bound=False))
-        self._releases = fix == "releases"
-        self._last_level = model.water_target if model.physical else model.initial
-        self._unit = model.inflow_size / model.stages
-        self._limits = np.array([(p.min_release, p.most_release) for p in model.plants]).T
-        if self._releases:
-            self._box = self._limits / self._unit
-        else:
-            # A target level is the level less the release, so it leaves evaporation out.
-            losses = [stage.levels - stage.delivery.at_hand for stage in self.grid.stages]
-            stages = zip(self.grid.windows, losses, strict=True)
-            ends = [((low + loss).min(), (high + loss).max()) for (low, high), loss in stages]
-            self._box = np.array(ends).T / self._unit
-
-    def holding_level(self, height: float, inflows: Array) -> Array:
-        """A start: under these inflows, hold the level at a share of its range; end as asked."""
-        data = self._data
-        bottom, top = np.maximum(data.lower, data.dead), np.minimum(data.upper, data.capacity)
-        wanted = bottom + height * (top - bottom)
-        if not self._model.repeat:
-            wanted[-1] = self._last_level
-        return self._following(wanted, inflows)
-
-    def steady(self, inflows: Array) -> Array:
-        """A start that goes from the initial level to the last one asked, in equal steps."""
-        levels = np.linspace(self._model.initial, self._last_level, self._model.stages + 1)
-        return self._following(levels[1:], inflows)
-
-    def _following(self, wanted: Array, inflows: Array) -> Array:
-        """The numbers that end each stage as near its `wanted` level as the limits allow."""
-        level, numbers = wanted[-1] if self._model.repeat else self._model.initial, []
-        for t, mean in enumerate(inflows):
-            release = np.clip(level + mean - wanted[t], *self._limits[:, t])
-            numbers.append(release if self._releases else wanted[t] - mean)
-            level += mean - release
-        return np.asarray(np.clip(np.array(numbers) / self._unit, *self._box))
-
-    def _plan(self, numbers: Array) -> Plan:
-        plan = []
-        for t, stage in enumerate(self.grid.stages):
-            number = numbers[t] * self._unit
-            release = number if self._releases else stage.levels - number
-            plan.append(stage.delivery.at_hand - np.clip(release, *self._limits[:, t]))
-        return plan
-
-    def _measure(self, numbers: Array, exact: bool = False) -> Measured:
-        self._progress.tick()
-        return self.grid.forward(self._plan(numbers), exact=exact)
-
-    def _outcome(self, program: Program, numbers: Array, exact: bool = False) -> Array:
-        return program.outcome(self._measure(numbers, exact).totals)
-
-    def _slopes(self, program: Program, numbers: Array, masses: list[Array]) -> Array:
-        """The gradient of each entry of the outcome, from the `masses` under these numbers."""
-        plan, nudge = self._plan(numbers), 1e-6
-        sides = [np.clip(numbers + side, *self._box) for side in (-nudge, nudge)]
-        below, above = (self._plan(side) for side in sides)
-        slopes = np.zeros((1 + len(program.required), len(numbers)))
-        # The outcome is linear in the totals, so each takes one backward pass along the plan.
-        parts = np.diag(1 / np.append(program.unit, program.scales))
-        for row in range(program.safest, len(parts)):
-            for back, step in enumerate(self.grid.backward(parts[row], plan), start=1):
-                rise = step.bellman.value(above[-back]) - step.bellman.value(below[-back])
-                slopes[row, -back] = (masses[-back] * rise).sum()
-        slopes[0] = slopes[int(program.safest)]
-        return np.asarray(slopes / np.maximum(sides[1] - sides[0], nudge / 2))
-
-    def merit(self, program: Program, numbers: Array) -> float:
-        """The objective, less a penalty that puts feasible policies first."""
-        outcome = self._outcome(program, numbers)
-        return float(outcome[0] - 100 * np.abs(program.misses(outcome)).sum())
-
-    def local_maximum(self, program: Program, start: Array) -> Array:
-        """A local maximum near `start`."""
-        # SLSQP asks for each entry and its gradient apart, and one pass serves them all.
-        measured = lru_cache(1)(lambda numbers: self._measure(np.array(numbers)))
-
-        def outcome(numbers: tuple[float, ...]) -> Array:
-            return program.outcome(measured(numbers).totals)
-
-        @lru_cache(1)
-        def slopes(numbers: tuple[float, ...]) -> Array:
-            return self._slopes(program, np.array(numbers), measured(numbers).masses)
-
-        # Safety can be tiny, and is then maximised only if it is seen at its own scale.
-        scale = -1 / max(outcome(tuple(start))[0], 1e-3) if program.safest else -len(start)
-        result = minimize(
-            lambda numbers: scale * outcome(tuple(numbers))[0],
-            start,
-            jac=lambda numbers: scale * slopes(tuple(numbers))[0],
-            bounds=self._box.T,
-            constraints=[
-                {
-                    "type": "eq" if program.equality[row - 1] else "ineq",
-                    "fun": lambda numbers, row=row: outcome(tuple(numbers))[row],
-                    "jac": lambda numbers, row=row: slopes(tuple(numbers))[row],
-                }
-                for row in range(1 + program.safest, 1 + len(program.required))
-            ],
-            method="SLSQP",
-            options={
-                "ftol": 1e-9 if self.grid.layout.precise else 1e-6,
-                "maxiter": 60 + 2 * len(start),
-            },
-        )
-        return np.asarray(np.clip(result.x, *self._box))
-
-    def make_feasible(self, program: Program, numbers: Array) -> Array | None:
-        """The nearest numbers that meet the constraints to the last digits."""
-        slopes = self._slopes(program, numbers, self._measure(numbers).masses)[1:]
-        free = (numbers > self._box[0] + 1e-7) & (numbers < self._box[1] - 1e-7)
-        directions = np.vstack([slopes * free, 1e-2 * slopes])
-
-        def moved(amounts: Array) -> Array:
-            return np.asarray(np.clip(numbers + amounts @ directions, *self._box))
-
-        # Only a constraint that is missed, or met by a hair, is moved to equality.
-        outcome = self._outcome(program, numbers, exact=True)
-        if program.met(outcome):
-            return numbers
-        binding = np.abs(outcome[1:]) < 1e-5
-        binding[0] &= not program.safest and self._model.safety > 1e-3
-        amounts = meet_constraints(
-            lambda amounts: self._outcome(program, moved(amounts), exact=True),
-            slopes @ directions.T,
-            binding,
-            program,
-        )
-        return None if amounts is None else moved(amounts)
-
-    def result(self, numbers: Array) -> Result:
-        limits = dict(zip(("min_release", "max_release"), self._limits, strict=True))
-        values = numbers * self._unit
-        return Result(
-            problem=self._model.problem,
-            policy=Schedule(np.clip(values, *limits.values()))
-            if self._releases
-            else TargetLevels(values, **limits),
-            **self.grid.layout.resolution._asdict(),
-            **vars(self._measure(numbers, exact=True).figures),
-        )
+    for_profit = Program.of(model)
+    starts = [safest, fine.holding_level(0.85, means), fine.holding_level(0.15, means)]
+    found = best(for_profit, starts)
+    if found is None:
+        found = fine.climb(allow_for_leak(for_profit, fine.grid), safest)
+    return most, None if found is safest else fine.result(found)

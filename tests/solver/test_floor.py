@@ -73,6 +73,37 @@ def test_a_lake_that_stays_full_with_no_release_is_not_refused(solver, problem):
     assert run.profit == pytest.approx(solution.profit, rel=0.002)
 
 
+@pytest.mark.parametrize(
+    ("fix", "law", "stages", "rho", "slope", "most"),
+    [
+        ("releases", stats.uniform(0, 1), 4, -0.5, 2, 3),
+        ("levels", stats.gamma(8, scale=1 / 3), 2, 0, 0, 1),
+    ],
+)
+def test_a_fixed_policy_is_found_for_a_large_lake_that_is_full(fix, law, stages, rho, slope, most):
+    lake = dcc.Reservoir(0, np.inf, 30, slope, 1, capacity=30, max_release=most)
+    problem = dcc.Problem(lake, dcc.Inflow([law] * stages, rho), accounting="physical")
+    run = dcc.simulate(problem, dcc.solve_static(problem, fix=fix).policy)
+    assert run.levels[:, -1].mean() == pytest.approx(30, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("law", "stages", "rho", "most", "final"),
+    [
+        (stats.gamma(3, 0.5, 1 / 3), 2, -0.5, 1, 1),
+        (stats.gamma(3, 0.5, 1 / 3), 2, -0.5, 1, 0.9999),
+        (stats.uniform(0.5, 1), 6, 0, 3, 1),
+    ],
+)
+def test_fixed_levels_earn_at_least_what_the_least_inflow_does(law, stages, rho, most, final):
+    lake = dcc.Reservoir(0, np.inf, 1, 2, 1, capacity=1, max_release=most, final=final)
+    problem = dcc.Problem(lake, dcc.Inflow([law] * stages, rho), accounting="physical")
+    run = dcc.simulate(problem, dcc.solve_static(problem, fix="levels").policy)
+    # To release the least inflow keeps the lake full, where a unit earns 3.
+    assert run.profit >= stages * 0.5 * 3
+    assert run.levels[:, -1].mean() == pytest.approx(final, abs=1e-4)
+
+
 @pytest.mark.parametrize("least", [0, 0.2])
 def test_a_profit_that_rounding_buys_is_warned_of(least):
     # Any release over the least inflow can leave the lake short, so the exact profit is 3 * least.

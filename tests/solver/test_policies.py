@@ -1,6 +1,7 @@
 """`evaluate`, `simulate` and `solve_static`, against hand calculation and the normal law."""
 
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -148,6 +149,35 @@ def test_a_schedule_out_of_reach_reports_what_schedules_can_do():
     even = dcc.evaluate(problem, dcc.Schedule([1] * 6)).probability
     assert caught.value.max_safety == pytest.approx(even, abs=2e-3)
     assert dcc.solve_static(replace(problem, safety=caught.value.max_safety)).probability < 0.9
+
+
+def dry_and_dear_first_stage(deviation):
+    """A little more release takes the safety from 1 to 0, where it has no slope."""
+    inflow = dcc.Inflow([stats.norm(0.1, deviation), stats.gamma(2, scale=0.275)])
+    lake = dcc.Reservoir(1.3, 3.8, 1.93, 0.5, 0.5, max_release=1)
+    return dcc.Problem(lake, inflow, price=[1.4, 0.2])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fix", ["releases", "levels"])
+@pytest.mark.parametrize("deviation", [0.001, 0.01])
+def test_a_dry_and_dear_first_stage_sells_all_the_water(fix, deviation):
+    solution = dcc.solve_static(dry_and_dear_first_stage(deviation), fix=fix)
+    assert solution.profit == pytest.approx(1.4 * (0.1 + 0.55) * (0.5 * 1.93 + 0.5), rel=1e-6)
+
+
+def test_a_fixed_policy_that_is_only_the_safest_is_warned_of():
+    problem = dry_and_dear_first_stage(0.01)
+
+    def solve(safety):
+        return dcc.solve_static(replace(problem, safety=safety), fix="levels")
+
+    with pytest.raises(dcc.Infeasible) as caught:
+        solve(1)
+    with pytest.warns(dcc.GridWarning, match="only the safest.*Lower safety"):
+        safest = solve(caught.value.max_safety)
+    with warnings.catch_warnings(action="error"):
+        assert solve(caught.value.max_safety - 0.001).profit > 2 * safest.profit
 
 
 def test_a_schedule_is_found_for_a_very_skewed_inflow():
