@@ -1,10 +1,14 @@
 """What every committed notebook must be, read without executing it."""
 
+import warnings
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
+from scipy import stats
 
+import dcc
 from dcc._command.notebooks import chapters, sources
 from dcc._command.parameters import for_book
 
@@ -32,3 +36,28 @@ def test_the_other_parameters_change_every_chapter():
     unchanged = [c.name for c, values in runs.items() if c.defaults | values == c.defaults]
     assert runs
     assert unchanged == []
+
+
+def test_chapters_silence_the_warning_of_a_coarse_grid_and_no_other():
+    """A reader's parameters or exercises can bring the others, and those must be seen."""
+    full = dcc.Reservoir(0, np.inf, 30, 2, 1, capacity=30, max_release=3)
+    problems = [
+        dcc.Problem(dcc.Reservoir(1, 3, 1.6, 2, 1), dcc.Inflow([stats.norm(1, 0.1)] * 2)),
+        dcc.Problem(full, dcc.Inflow([stats.uniform(0.5, 1)] * 3), accounting="physical"),
+    ]
+
+    def warned_after(line):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            exec(line)
+            for problem in problems:
+                dcc.solve(problem, cells=5)
+        return [str(warning.message) for warning in caught]
+
+    too_coarse, must_end_full = warned_after("pass")
+    assert "too coarse" in too_coarse
+    cells = [cell for chapter in chapters() for cell in nbformat.read(chapter.path, 4).cells]
+    lines = {line for cell in cells for line in cell.source.splitlines()}
+    filters = [line for line in lines if line.startswith("warnings.")]
+    assert filters
+    for line in filters:
+        assert warned_after(line) == [must_end_full]
