@@ -110,13 +110,13 @@ def solve_static(
     Raises
     ------
     Infeasible
-        If no such policy was found; its `max_safety` is that of this kind of policy.
+        If no such policy was found; its `max_safety` is the most found for this kind of policy.
 
     Warns
     -----
     GridWarning
-        If the grid is too coarse for the figures to be true of the policy, or the search finds
-        only the safest policy.
+        If the grid is too coarse for the figures to be true of the policy, `final` is at the
+        capacity and the grid misses it, or the search finds only the safest policy.
 
     Examples
     --------

@@ -6,17 +6,18 @@ along the policy.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import brentq, minimize
 
 from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._result import Result
 from dcc._solver.grid_problem import Measured
 from dcc._solver.layout import Layout
-from dcc._solver.program import Program
+from dcc._solver.program import SLACK, Program
 from dcc._solver.recover import Plan, meet_constraints
 from dcc._solver.repeating import passes_over
 from dcc._solver.resolution import Resolution
@@ -38,17 +39,23 @@ class Family:
         self._model, self._data, self._progress = model, model.by_stage, progress
         self.grid = passes_over(Layout(model, resolution, release_bound=False))
         self._releases = fix == "releases"
-        self._last_level = model.water_target if model.physical else model.initial
+        self._last_level = model.initial
+        if model.physical:
+            self._last_level = max(model.water_target, self._data.lower[-1])
         self._unit = model.inflow_size / model.stages
         self._limits = np.array([(p.min_release, p.most_release) for p in model.plants]).T
         if self._releases:
             self._box = self._limits / self._unit
+            self.least_releases = self._box[0]
+            # A release may have no upper limit, and the horizon's whole inflow is enough.
+            self._most_releases = np.clip(model.stages, *self._box)
         else:
             # A target level is the level less the release, so it leaves evaporation out.
             losses = [stage.levels - stage.delivery.at_hand for stage in self.grid.stages]
             stages = zip(self.grid.windows, losses, strict=True)
             ends = [((low + loss).min(), (high + loss).max()) for (low, high), loss in stages]
             self._box = np.array(ends).T / self._unit
+            self._most_releases, self.least_releases = self._box
 
     def holding_level(self, height: float, inflows: Array) -> Array:
         """A start: under these inflows, hold the level at a share of its range; end as asked."""
@@ -63,10 +70,6 @@ class Family:
         """A start that goes from the initial level to the last one asked, in equal steps."""
         levels = np.linspace(self._model.initial, self._last_level, self._model.stages + 1)
         return self._following(levels[1:], inflows)
-
-    def least_releases(self) -> Array:
-        """The numbers that release as little as the limits allow."""
-        return np.asarray(self._box[0] if self._releases else self._box[1])
 
     def _following(self, wanted: Array, inflows: Array) -> Array:
         """The numbers that end each stage as near its `wanted` level as the limits allow."""
@@ -112,6 +115,11 @@ class Family:
         outcome = self._outcome(program, numbers)
         return float(outcome[0] - 100 * np.abs(program.misses(outcome)).sum())
 
+    def best_of(self, program: Program, candidates: Iterable[Array | None]) -> Array | None:
+        """The numbers with the most merit. A search that failed gives None, which is left out."""
+        found = [numbers for numbers in candidates if numbers is not None]
+        return max(found, key=partial(self.merit, program), default=None)
+
     def local_maximum(self, program: Program, start: Array, radius: float = np.inf) -> Array:
         """A local maximum near `start`, with no number further from it than `radius`."""
         # SLSQP asks for each entry and its gradient apart, and one pass serves them all.
@@ -148,9 +156,11 @@ class Family:
         return np.asarray(np.clip(result.x, *self._box))
 
     def climb(self, program: Program, numbers: Array) -> Array:
-        """Improve feasible numbers within a trust region. If that fails, return the same array.
+        """Improve feasible numbers in short searches. If that fails, return the same array.
 
         A free search can step to where a broken constraint has no slope that would lead it back.
+        So each stays within a radius, which shrinks if its end is far from feasible, and grows if
+        it was the radius that stopped it.
         """
         radius = 1.0
         for _ in range(_MOST_CLIMBS):
@@ -170,7 +180,13 @@ class Family:
         return numbers
 
     def make_feasible(self, program: Program, numbers: Array) -> Array | None:
-        """The nearest numbers that meet the constraints to the last digits."""
+        """Numbers near these that meet the constraints to the last digits; None if we find none."""
+        feasible = self._along_slopes(program, numbers)
+        if feasible is None:
+            feasible = self._along_slopes(program, self.meet_water(program, numbers))
+        return feasible
+
+    def _along_slopes(self, program: Program, numbers: Array) -> Array | None:
         slopes = self._slopes(program, numbers, self._measure(numbers).masses)[1:]
         free = (numbers > self._box[0] + 1e-7) & (numbers < self._box[1] - 1e-7)
         directions = np.vstack([slopes * free, 1e-2 * slopes])
@@ -191,6 +207,30 @@ class Family:
             program,
         )
         return None if amounts is None else moved(amounts)
+
+    def meet_water(self, program: Program, numbers: Array) -> Array:
+        """Release less in every stage, or more, if that meets the requirement on water.
+
+        This needs no slope, and a target level has none if its release is always at a limit.
+        """
+        if self._model.repeat:
+            return numbers
+        missed = program.misses(self._outcome(program, numbers, exact=True))[-1]
+        if abs(missed) <= SLACK:
+            return numbers
+        extreme = self.least_releases if missed < 0 else self._most_releases
+
+        def moved(share: float) -> Array:
+            return np.asarray(numbers + share * (extreme - numbers))
+
+        def spare_water(share: float) -> float:
+            return float(self._outcome(program, moved(share), exact=True)[-1])
+
+        # The nearest root is wanted: far off, paths fail, and cycling counts no release of theirs.
+        for share in np.geomspace(1e-3, 1, 11):
+            if spare_water(share) * missed < 0:
+                return moved(brentq(spare_water, 0, share))
+        return numbers
 
     def result(self, numbers: Array) -> Result:
         limits = dict(zip(("min_release", "max_release"), self._limits, strict=True))

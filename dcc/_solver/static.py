@@ -62,15 +62,8 @@ def _solve_on(
     if resolution.inflow_cells > 1:
         coarse = Family(model, fix, coarsen(resolution), progress)
 
-    def best(program: Program, starts: list[Array]) -> Array | None:
-        rough, program = (allow_for_leak(program, each.grid) for each in (coarse, fine))
-        ends = [coarse.local_maximum(rough, start) for start in starts]
-        for rough_end in sorted(ends, key=partial(coarse.merit, rough), reverse=True)[:2]:
-            end = rough_end if coarse is fine else fine.local_maximum(program, rough_end)
-            feasible = fine.make_feasible(program, end)
-            if feasible is not None:
-                return feasible if is_near(feasible, end) else fine.climb(program, feasible)
-        return None
+    def safe_enough(numbers: Array) -> bool:
+        return model.safety <= fine.result(numbers).probability + 4 * SLACK
 
     name = "a fixed schedule" if fix == "releases" else "fixed target levels"
     means = model.problem.inflow.means
@@ -83,10 +76,11 @@ def _solve_on(
         # A schedule for the mean of a skewed inflow runs dry on most paths.
         starts.append(fine.holding_level(0.4, medians))
     for_safety = Program.of(model, safest=True)
-    safest = best(for_safety, starts)
-    if safest is None and model.physical:
-        # If any policy keeps a floor on the final level, this one does.
-        safest = fine.make_feasible(allow_for_leak(for_safety, fine.grid), fine.least_releases())
+    safest = _search(coarse, fine, for_safety, starts)
+    if model.physical and (safest is None or not safe_enough(safest)):
+        # No policy ends higher than this one, or runs short less often.
+        on_grid = allow_for_leak(for_safety, fine.grid)
+        safest = fine.best_of(on_grid, [safest, fine.make_feasible(on_grid, fine.least_releases)])
     if safest is None:
         asked = "final" if model.physical else "cycling"
         raise explain.infeasible(
@@ -99,12 +93,36 @@ def _solve_on(
             ),
             requirement=asked,
         )
-    most = fine.result(safest)
-    if model.safety > most.probability + 4 * SLACK:
-        raise explain.safety(model, most, name)
+    if not safe_enough(safest):
+        raise explain.safety(model, fine.result(safest), name)
     for_profit = Program.of(model)
     starts = [safest, fine.holding_level(0.85, means), fine.holding_level(0.15, means)]
-    found = best(for_profit, starts)
+    found = _search(coarse, fine, for_profit, starts)
     if found is None:
         found = fine.climb(allow_for_leak(for_profit, fine.grid), safest)
-    return most, None if found is safest else fine.result(found)
+    return fine.result(safest), None if found is safest else fine.result(found)
+
+
+def _search(coarse: Family, fine: Family, program: Program, starts: list[Array]) -> Array | None:
+    """The best feasible numbers that the starts lead to, if any.
+
+    Every start is followed on the coarse grid, and the most promising end is finished on the fine
+    one. If that end is not all but feasible, the next is finished too.
+    """
+    on_coarse, on_fine = (allow_for_leak(program, each.grid) for each in (coarse, fine))
+
+    def promise(end: Array) -> float:
+        return coarse.merit(on_coarse, coarse.meet_water(on_coarse, end))
+
+    ends = [coarse.local_maximum(on_coarse, start) for start in starts]
+    found = []
+    for coarse_end in sorted(ends, key=promise, reverse=True)[:2]:
+        end = coarse_end if coarse is fine else fine.local_maximum(on_fine, coarse_end)
+        feasible = fine.make_feasible(on_fine, end)
+        if feasible is None:
+            continue
+        if is_near(feasible, end):
+            found.append(feasible)
+            break
+        found.append(fine.climb(on_fine, feasible))
+    return fine.best_of(on_fine, found)

@@ -180,6 +180,49 @@ def test_a_fixed_policy_that_is_only_the_safest_is_warned_of():
         assert solve(caught.value.max_safety - 0.001).profit > 2 * safest.profit
 
 
+@pytest.mark.parametrize(
+    ("initial", "price", "most", "accounting", "releases"),
+    [
+        (2, [0.6, 1.4, 0.6], 3, "paper", [0, 3, 0]),
+        (2, [0.6, 1.4, 0.6], 3.01, "physical", [0, 3, 0]),
+        (4, [1.4, 0.6, 1.4], 1.49, "paper", [1.49, 0.02, 1.49]),
+    ],
+    ids=["just enough", "a little too much", "a little too little"],
+)
+def test_target_levels_are_found_where_the_dear_stages_can_release_about_all_the_water(
+    initial, price, most, accounting, releases
+):
+    """With every release at a limit on every path, the water has no slope in any target."""
+    lake = dcc.Reservoir(0, 10, initial, 0.2, 1, max_release=most)
+    inflow = dcc.Inflow([stats.gamma(0.15**-2, scale=0.15**2)] * 3)
+    problem = dcc.Problem(lake, inflow, price=price, accounting=accounting)
+    mean_levels = initial + np.cumsum([0, 1 - releases[0], 1 - releases[1]])
+    profit = np.multiply(price, releases) @ (0.2 * mean_levels + 1)
+    assert dcc.solve_static(problem, fix="levels").profit == pytest.approx(profit, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("fix", ["releases", "levels"])
+def test_a_fixed_policy_ends_over_a_lower_bound_that_is_over_the_floor(fix):
+    lake = dcc.Reservoir(0.6, np.inf, 0, 0, 1, max_release=2, dead=0, capacity=3)
+    inflow = dcc.Inflow([stats.norm(1, 0.05)] * 2)
+    problem = dcc.Problem(lake, inflow, price=[0, 1], accounting="physical")
+    # The last target level has the last inflow alone to allow for, and a schedule has both.
+    deviation = 0.05 * np.sqrt(2 if fix == "releases" else 1)
+    profit = stats.norm(2, deviation).ppf(0.1) - 0.6
+    assert dcc.solve_static(problem, fix=fix).profit == pytest.approx(profit, rel=1e-3)
+
+
+def test_target_levels_are_as_safe_as_the_least_releases():
+    lake = dcc.Reservoir(0.2, np.inf, 0.5, 1, 1, 0.5, 1.3, dead=0, capacity=1)
+    inflow = dcc.Inflow([stats.uniform(0.49 * mean, 1.02 * mean) for mean in (0.29, 1.83, 0.88)])
+    problem = dcc.Problem(lake, inflow, 0.9, accounting="physical")
+    with pytest.raises(dcc.Infeasible) as caught:
+        dcc.solve_static(problem, fix="levels")
+    # Only the first inflow can then fall short.
+    assert caught.value.max_safety == pytest.approx(inflow.laws[0].sf(0.2), abs=0.002)
+
+
 def test_a_schedule_is_found_for_a_very_skewed_inflow():
     problem = physical_case(4, law=stats.pareto(1.2, scale=0.3), safety=0.5)
     assert dcc.evaluate(problem, dcc.Schedule([0.7, 0.5, 0.5, 0.5])).probability > 0.5
