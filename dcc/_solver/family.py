@@ -76,7 +76,8 @@ class Family:
         level, numbers = wanted[-1] if self._model.repeat else self._model.initial, []
         for t, mean in enumerate(inflows):
             release = np.clip(level + mean - wanted[t], *self._limits[:, t])
-            numbers.append(release if self._releases else wanted[t] - mean)
+            # A target beyond reach would hold the release at a limit on all paths, with no slope.
+            numbers.append(release if self._releases else level - release)
             level += mean - release
         return np.asarray(np.clip(np.array(numbers) / self._unit, *self._box))
 

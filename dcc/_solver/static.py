@@ -22,6 +22,9 @@ from dcc._solver.verify import until_true
 from dcc._view import Model
 from dcc.errors import GridWarning
 
+# A loss of merit that is more than the tolerance of a search.
+_CLEAR_LOSS = 0.01
+
 
 def best_static(
     model: Model, cells: int | None, inflow_cells: int | None, fix: str, progress: Progress
@@ -68,10 +71,9 @@ def _solve_on(
     name = "a fixed schedule" if fix == "releases" else "fixed target levels"
     means = model.problem.inflow.means
     medians = np.array([marginal.median for marginal in model.marginals])
-    starts = [fine.holding_level(0.5, means), fine.holding_level(0.2, means)]
-    if not model.repeat:
-        # In a large reservoir the other starts hold every release at a limit, with no gradient.
-        starts.insert(0, fine.steady(means))
+    # In a large reservoir the other starts have nearly every release at a limit.
+    steady = [] if model.repeat else [fine.steady(means)]
+    starts = [*steady, fine.holding_level(0.5, means), fine.holding_level(0.2, means)]
     if not np.allclose(means, medians, rtol=0.05, atol=0):
         # A schedule for the mean of a skewed inflow runs dry on most paths.
         starts.append(fine.holding_level(0.4, medians))
@@ -96,10 +98,11 @@ def _solve_on(
     if not safe_enough(safest):
         raise explain.safety(model, fine.result(safest), name)
     for_profit = Program.of(model)
-    starts = [safest, fine.holding_level(0.85, means), fine.holding_level(0.15, means)]
+    starts = [safest, *steady, fine.holding_level(0.85, means), fine.holding_level(0.15, means)]
     found = _search(coarse, fine, for_profit, starts)
     if found is None:
         found = fine.climb(allow_for_leak(for_profit, fine.grid), safest)
+    # A climb that fails hands back its start.
     return fine.result(safest), None if found is safest else fine.result(found)
 
 
@@ -115,6 +118,9 @@ def _search(coarse: Family, fine: Family, program: Program, starts: list[Array])
         return coarse.merit(on_coarse, coarse.meet_water(on_coarse, end))
 
     ends = [coarse.local_maximum(on_coarse, start) for start in starts]
+    if not program.safest and promise(ends[0]) < coarse.merit(on_coarse, starts[0]) - _CLEAR_LOSS:
+        # The first start is the safest policy. Only a step too far can have made it worse.
+        ends[0] = coarse.climb(on_coarse, starts[0])
     found = []
     for coarse_end in sorted(ends, key=promise, reverse=True)[:2]:
         end = coarse_end if coarse is fine else fine.local_maximum(on_fine, coarse_end)

@@ -213,6 +213,30 @@ def test_a_fixed_policy_ends_over_a_lower_bound_that_is_over_the_floor(fix):
     assert dcc.solve_static(problem, fix=fix).profit == pytest.approx(profit, rel=1e-3)
 
 
+@pytest.mark.parametrize("spread", [0.1, 0.2])
+def test_target_levels_beat_a_good_schedule_for_a_lake_that_starts_empty(spread):
+    """The search must neither start with the releases at a limit, nor end at a safety of 0."""
+    means = np.array([1.6, 0.5, 3.2])
+    inflow = dcc.Inflow([stats.uniform(mean * (1 - spread), 2 * mean * spread) for mean in means])
+    lake = dcc.Reservoir(0.5, np.inf, 0, 0, 1, 0.2, 2.7, dead=0, capacity=10)
+    problem = dcc.Problem(lake, inflow, 0.75, [0.4, 1.2, 1.8], "physical")
+    # Under the least inflows, this schedule keeps the lower bound with no water to spare.
+    least = means * (1 - spread)
+    releases = [0.2, least[:2].sum() - 0.2 - 0.5, min(least[2], 2.7)]
+    assert dcc.solve_static(problem, fix="levels").profit > np.dot(problem.price, releases)
+
+
+def test_target_levels_are_sought_from_a_steady_level_too():
+    """The other starts lead to a local maximum that saves the water for the last stage."""
+    inflow = dcc.Inflow([stats.lognorm(0.5, scale=median) for median in (0.5, 0.7, 0.6)])
+    lake = dcc.Reservoir(0, 3, 1.2, 0.66, 1, max_release=3.5)
+    problem = dcc.Problem(lake, inflow, 0.75, [1.08, 1.06, 0.87], "physical")
+    rival = dcc.evaluate(problem, dcc.TargetLevels([1.2, -0.25, 1.8]))
+    assert rival.probability > 0.75
+    assert rival.final_level > 1.2
+    assert dcc.solve_static(problem, fix="levels").profit > rival.profit
+
+
 def test_target_levels_are_as_safe_as_the_least_releases():
     lake = dcc.Reservoir(0.2, np.inf, 0.5, 1, 1, 0.5, 1.3, dead=0, capacity=1)
     inflow = dcc.Inflow([stats.uniform(0.49 * mean, 1.02 * mean) for mean in (0.29, 1.83, 0.88)])
