@@ -33,7 +33,13 @@ def is_near(feasible: Array, end: Array) -> bool:
 
 
 class Family:
-    """The policies of one kind on a grid. Their numbers are in units of the mean stage inflow."""
+    """The policies of one kind on a grid. Their numbers are in units of the mean stage inflow.
+
+    Attributes
+    ----------
+    least_releases
+        The numbers that release as little as the limits allow: for target levels, the highest.
+    """
 
     def __init__(self, model: Model, fix: str, resolution: Resolution, progress: Progress) -> None:
         self._model, self._data, self._progress = model, model.by_stage, progress
@@ -47,7 +53,7 @@ class Family:
         if self._releases:
             self._box = self._limits / self._unit
             self.least_releases = self._box[0]
-            # A release may have no upper limit, and the horizon's whole inflow is enough.
+            # A release may have no upper limit, and the horizon's inflow, T units, is enough.
             self._most_releases = np.clip(model.stages, *self._box)
         else:
             # A target level is the level less the release, so it leaves evaporation out.
@@ -73,12 +79,13 @@ class Family:
 
     def _following(self, wanted: Array, inflows: Array) -> Array:
         """The numbers that end each stage as near its `wanted` level as the limits allow."""
-        level, numbers = wanted[-1] if self._model.repeat else self._model.initial, []
+        level = np.array(wanted[-1] if self._model.repeat else self._model.initial)
+        numbers = []
         for t, mean in enumerate(inflows):
             release = np.clip(level + mean - wanted[t], *self._limits[:, t])
             # A target beyond reach would hold the release at a limit on all paths, with no slope.
             numbers.append(release if self._releases else level - release)
-            level += mean - release
+            level = self._model.plants[t].step(level, release, mean).level
         return np.asarray(np.clip(np.array(numbers) / self._unit, *self._box))
 
     def _plan(self, numbers: Array) -> Plan:
@@ -212,7 +219,8 @@ class Family:
     def meet_water(self, program: Program, numbers: Array) -> Array:
         """Release less in every stage, or more, if that meets the requirement on water.
 
-        This needs no slope, and a target level has none if its release is always at a limit.
+        If a target level holds its release at a limit on every path, the water has no slope in that
+        target. So this finds a root, and uses no slopes.
         """
         if self._model.repeat:
             return numbers

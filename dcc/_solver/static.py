@@ -110,16 +110,18 @@ def _search(coarse: Family, fine: Family, program: Program, starts: list[Array])
     """The best feasible numbers that the starts lead to, if any.
 
     Every start is followed on the coarse grid, and the most promising end is finished on the fine
-    one. If that end is not all but feasible, the next is finished too.
+    one. If it takes more than a small move to make that end feasible, the next is finished too.
+    For profit, the first start must be the safest policy.
     """
     on_coarse, on_fine = (allow_for_leak(program, each.grid) for each in (coarse, fine))
 
     def promise(end: Array) -> float:
+        # Missing the water by a little costs much merit, yet `make_feasible` can mend it.
         return coarse.merit(on_coarse, coarse.meet_water(on_coarse, end))
 
     ends = [coarse.local_maximum(on_coarse, start) for start in starts]
     if not program.safest and promise(ends[0]) < coarse.merit(on_coarse, starts[0]) - _CLEAR_LOSS:
-        # The first start is the safest policy. Only a step too far can have made it worse.
+        # That start was feasible, so only a step too far can have made it worse.
         ends[0] = coarse.climb(on_coarse, starts[0])
     found = []
     for coarse_end in sorted(ends, key=promise, reverse=True)[:2]:

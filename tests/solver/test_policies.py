@@ -237,6 +237,17 @@ def test_target_levels_are_sought_from_a_steady_level_too():
     assert dcc.solve_static(problem, fix="levels").profit > rival.profit
 
 
+def test_target_levels_release_after_a_stage_that_spills():
+    """A start that forgot the spill would put the next target over the capacity."""
+    inflow = dcc.Inflow([stats.gamma(8, scale=mean / 8) for mean in (1.11, 1.18, 0.33, 2.37, 0.23)])
+    lake = dcc.Reservoir(0.2, np.inf, 0.9, 0.3, 1, max_release=0.98, dead=0, capacity=1)
+    problem = dcc.Problem(lake, inflow, 0.6, [1.04, 1.61, 1.67, 0.92, 1.36], "physical")
+    rival = dcc.evaluate(problem, dcc.Schedule([0.98, 0.98, 0.6, 0.98, 0.25]))
+    assert rival.probability > 0.6
+    assert rival.final_level > 0.9
+    assert dcc.solve_static(problem, fix="levels").profit > rival.profit
+
+
 def test_target_levels_are_as_safe_as_the_least_releases():
     lake = dcc.Reservoir(0.2, np.inf, 0.5, 1, 1, 0.5, 1.3, dead=0, capacity=1)
     inflow = dcc.Inflow([stats.uniform(0.49 * mean, 1.02 * mean) for mean in (0.29, 1.83, 0.88)])
