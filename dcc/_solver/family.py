@@ -188,7 +188,7 @@ class Family:
         return numbers
 
     def make_feasible(self, program: Program, numbers: Array) -> Array | None:
-        """Numbers near these that meet the constraints to the last digits; None if we find none."""
+        """Move the numbers until they meet the constraints to the last digits; None if we cannot."""
         feasible = self._along_slopes(program, numbers)
         if feasible is None:
             feasible = self._along_slopes(program, self.meet_water(program, numbers))
