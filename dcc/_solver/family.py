@@ -188,7 +188,7 @@ class Family:
         return numbers
 
     def make_feasible(self, program: Program, numbers: Array) -> Array | None:
-        """Move the numbers until they meet the constraints to the last digits; None if we cannot."""
+        """Move the numbers until they meet the constraints to the last digits, or give None."""
         feasible = self._along_slopes(program, numbers)
         if feasible is None:
             feasible = self._along_slopes(program, self.meet_water(program, numbers))
