@@ -190,9 +190,10 @@ class Family:
     def make_feasible(self, program: Program, numbers: Array) -> Array | None:
         """Move the numbers until they meet the constraints to the last digits, or give None."""
         feasible = self._along_slopes(program, numbers)
-        if feasible is None:
-            feasible = self._along_slopes(program, self.meet_water(program, numbers))
-        return feasible
+        if feasible is not None:
+            return feasible
+        moved = self.meet_water(program, numbers)
+        return None if np.array_equal(moved, numbers) else self._along_slopes(program, moved)
 
     def _along_slopes(self, program: Program, numbers: Array) -> Array | None:
         slopes = self._slopes(program, numbers, self._measure(numbers).masses)[1:]
