@@ -1,4 +1,4 @@
-"""What every committed notebook must be, read without executing it."""
+"""What every committed notebook must be, checked without running the whole of it."""
 
 import warnings
 from pathlib import Path
