@@ -25,10 +25,10 @@ from dcc.cascade.grid import Grid
 GAP = 0.002
 # How near a search, and an estimate, come to the minimum of the dual function.
 _FINE, _ROUGH = 5e-5, 5e-4
-# Primal recovery aims this far inside the constraints, and stops at a feasible plan within this
-# relative gap. To land on all three constraints exactly would often take dozens of passes, or fail.
-_INSIDE, _GOOD_ENOUGH = 5e-5, 3e-4
-# If it finds no feasible plan, the search starts again, with these wider margins.
+# Primal recovery stops at a feasible plan within this relative gap. To land on all three
+# constraints exactly would often take dozens of passes, or fail.
+_GOOD_ENOUGH = 3e-4
+# If it finds no feasible plan, the search starts again, and aims this far inside the constraints.
 _MARGINS = (1e-4, 2e-3)
 # Responses are kept for the mixture, up to about 250 MB of them.
 _CACHED_STATES = 10_000_000
@@ -113,8 +113,8 @@ class _Search:
         return relax(respond, aim, start, radius, gap=gap, cutoff=aim.worst, kept=kept)
 
     def recover(self, cuts: Cuts, mixture: Mixture | None, margin: float = 0) -> None:
-        """Measure the plans on primal recovery's way to just over `margin` inside."""
-        aim = _tightened(self._program, margin + _INSIDE, cuts.multipliers)
+        """Measure the plans on primal recovery's way to `margin` inside the constraints."""
+        aim = _tightened(self._program, margin, cuts.multipliers)
 
         def outcome(plan: Plan) -> Array:
             totals = self.measure(plan)

@@ -244,6 +244,30 @@ def test_a_search_that_ends_just_outside_the_constraints_aims_further_inside():
     assert_confirmed(cascade.solve(replace(random_cascade(5065), safety=0.86)))
 
 
+def test_at_the_largest_safety_no_room_is_asked_inside_the_constraints():
+    # To aim a little inside them from the start leaves the rule 36% under the bound.
+    river = random_cascade(100)
+    assert_confirmed(cascade.solve(replace(river, safety=cascade.max_safety(river))))
+
+
+def test_a_feasible_plan_met_on_the_way_is_kept_if_no_mixture_gives_one(monkeypatch):
+    best = cascade.solve(two_toys(2), 32)
+    monkeypatch.setattr("dcc._solver.recover.Mixture.feasible_plan", lambda *_: None)
+    solution = cascade.solve(two_toys(2), 32)
+    assert solution.probability >= 0.9
+    assert min(solution.final_levels) >= 2
+    assert solution.profit > 0.95 * best.profit
+
+
+def test_a_best_profit_of_zero_is_not_taken_for_a_sign_that_no_rule_is_feasible():
+    # With no mean inflow the floors allow no release, and the grid puts that profit just under 0.
+    empty = replace(TOY, initial=1, max_release=3)
+    inflow, local = dcc.Inflow([stats.norm(0, 0.1)]), [stats.norm(0, 0.05)]
+    with pytest.warns(dcc.GridWarning):
+        solution = cascade.solve(cascade.Cascade([empty, empty], inflow, local=local, safety=0))
+    assert solution.profit == pytest.approx(0, abs=1e-3)
+
+
 def test_an_inflow_seen_before_the_first_stage():
     river = river_of(stages=2)
     wet = replace(river, inflow=dcc.Inflow(river.inflow.laws, 0.5, last_inflow=1.6))
