@@ -39,6 +39,11 @@ def more_trusted(new: _Verdict, old: _Verdict | None) -> _Verdict:
     return min(new, old or new, key=lambda verdict: (max(verdict.error, 1), verdict.gap))
 
 
+def has_shrunk(gap: float, coarser_gap: float) -> bool:
+    """A gap that did not shrink on a finer grid is unlikely to shrink on the next."""
+    return gap < 0.75 * coarser_gap
+
+
 def gap_fault(gap: float, promised: float) -> Faults:
     return (f"the gap to the bound is {gap:.2%}",) if gap > promised else ()
 

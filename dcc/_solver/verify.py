@@ -17,7 +17,7 @@ from dcc._solver.nodes import inflow_widths
 from dcc._solver.program import Program
 from dcc._solver.resolution import Resolution
 from dcc._solver.sampling import COMFORTABLE, batches, compare, is_clear
-from dcc._solver.verdict import Faults, Verdict, gap_fault, more_trusted, warn_of_faults
+from dcc._solver.verdict import Faults, Verdict, gap_fault, has_shrunk, more_trusted, warn_of_faults
 from dcc._view import Model
 
 # The promise, for safety and for relative profit alike, and for the gap to the bound.
@@ -69,8 +69,7 @@ def until_true(
         wide = gap_fault(gap, _GAP) if refine else ()
         new = Checked(resolution, judged.error, gap, judged.faults + wide, judged.result)
         best = more_trusted(new, best) if new.faults else new
-        # A gap that did not shrink on a finer grid will not shrink on the next either.
-        worth_refining = new.error > COMFORTABLE or (wide and gap < 0.75 * last_gap)
+        worth_refining = new.error > COMFORTABLE or (wide and has_shrunk(gap, last_gap))
         last_gap = gap if wide and new.error <= COMFORTABLE else last_gap
         finer = refine(resolution) if worth_refining and refine and remaining else None
         if finer is None:

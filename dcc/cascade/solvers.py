@@ -11,7 +11,7 @@ from dcc._checks import Array
 from dcc._progress import Progress
 from dcc._solver.full import must_end_full, warn_of_floor
 from dcc._solver.program import SLACK, Program
-from dcc._solver.verdict import Verdict, gap_fault, more_trusted, warn_of_faults
+from dcc._solver.verdict import Verdict, gap_fault, has_shrunk, more_trusted, warn_of_faults
 from dcc.cascade import verify
 from dcc.cascade.grid import Grid
 from dcc.cascade.memory import may_fit
@@ -89,6 +89,8 @@ class _Answer(Verdict):
     grid: Grid
     found: Found
     solution: Solution
+    # The gap that the grids before the last one left, if their figures were confirmed.
+    coarser_gap: float = np.inf
 
 
 class _Solver:
@@ -137,6 +139,7 @@ class _Solver:
         if not program.safest and (coarse := coarser(self._resolutions[0])):
             start = estimate(Grid(self._river, coarse, self._progress), program)
         for resolution in self._resolutions:
+            coarser_gap = best.gap if best and best.confirmed else np.inf
             grid = Grid(self._river, resolution, self._progress)
             if best is None or not best.confirmed:
                 found, start = search(grid, program, start, polish=False)
@@ -151,7 +154,7 @@ class _Solver:
                     best = more_trusted(self._checked(grid, program, found, start), best)
             if best.confirmed and best.gap <= GAP:
                 break
-        return best
+        return best and replace(best, coarser_gap=coarser_gap)
 
     def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:
         weights = program.weights(multipliers)
@@ -178,7 +181,11 @@ class _Solver:
     def hand_over(self, answer: _Answer) -> Solution:
         """The answer's solution, with a warning if it has faults."""
         resolution = answer.resolution
-        more_may_help = resolution == self._resolutions[-1] and resolution.cells < MAX_CELLS
+        more_may_help = (
+            resolution == self._resolutions[-1]
+            and resolution.cells < MAX_CELLS
+            and has_shrunk(answer.gap, answer.coarser_gap)
+        )
         judge_by = None if more_may_help else "cascade.simulate"
         warn_of_faults("cascade", answer.faults, resolution, judge_by)
         return answer.solution

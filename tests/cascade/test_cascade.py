@@ -540,6 +540,17 @@ def test_a_confirmed_rule_is_kept_if_a_finer_grid_finds_none(monkeypatch):
         assert cascade.solve(river).profit == first.profit
 
 
+@pytest.mark.parametrize(
+    ("last_gap", "advice"), [(0.01, r"Raise cells \(now 24\)"), (0.019, "24 cells may not help")]
+)
+def test_more_cells_are_asked_for_only_while_they_narrow_the_gap(monkeypatch, last_gap, advice):
+    gaps = {20: 0.02, 24: last_gap}
+    monkeypatch.setattr(solvers, "to_try", lambda *_: [Resolution(cells, 1) for cells in gaps])
+    monkeypatch.setattr(cascade.Solution, "gap", property(lambda solution: gaps[solution.cells]))
+    with pytest.warns(dcc.GridWarning, match=f"cascade: the gap.*{advice}"):
+        cascade.solve(river_of())
+
+
 def test_the_warning_does_not_ask_for_more_cells_than_are_allowed(monkeypatch):
     monkeypatch.setattr(solvers, "MAX_CELLS", 3)
     with pytest.warns(dcc.GridWarning, match="More than its 3 cells may not help"):
