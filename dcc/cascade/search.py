@@ -63,6 +63,9 @@ def search(
         if steps.best is None:
             steps.recover(*steps.relax(_tightened(program, margin, start), start), margin)
     if not _is_near(steps.best, cuts, GAP):
+        # The step that meets one constraint may leave much to spare in another, at little cost.
+        steps.recover(cuts, mixture, exactly=False)
+    if not _is_near(steps.best, cuts, GAP):
         # Every path takes the first releases, so a mean of distant ones can be far worse than
         # either. Hold each in turn, and let the later stages meet the constraints.
         for first in grid.rival_starts(mixture.plans):
@@ -112,7 +115,9 @@ class _Search:
         kept = _CACHED_STATES // self._grid.states
         return relax(respond, aim, start, radius, gap=gap, cutoff=aim.worst, kept=kept)
 
-    def recover(self, cuts: Cuts, mixture: Mixture | None, margin: float = 0) -> None:
+    def recover(
+        self, cuts: Cuts, mixture: Mixture | None, margin: float = 0, exactly: bool = True
+    ) -> None:
         """Measure the plans on primal recovery's way to `margin` inside the constraints."""
         aim = _tightened(self._program, margin, cuts.multipliers)
 
@@ -124,7 +129,7 @@ class _Search:
 
         if mixture:
             with suppress(_GoodEnough):
-                mixture.feasible_plan(self._grid.admit, outcome)
+                mixture.feasible_plan(self._grid.admit, outcome, exactly=exactly)
 
     def measure(self, plan: Plan) -> Array:
         """The exact totals of a plan, which is kept if it is the best so far."""

@@ -244,6 +244,12 @@ def test_a_search_that_ends_just_outside_the_constraints_aims_further_inside():
     assert_confirmed(cascade.solve(replace(random_cascade(5065), safety=0.86)))
 
 
+def test_a_cheap_constraint_is_left_with_room_to_spare_if_that_meets_a_dear_one():
+    # To hold the safety at what is asked leaves the rule 1.3% under one reservoir's.
+    outcome = idle_partner.trial(53)
+    assert outcome.kind == CONFIRMED, outcome.detail
+
+
 def test_at_the_largest_safety_no_room_is_asked_inside_the_constraints():
     # To aim a little inside them from the start leaves the rule 36% under the bound.
     river = random_cascade(100)
@@ -252,7 +258,7 @@ def test_at_the_largest_safety_no_room_is_asked_inside_the_constraints():
 
 def test_a_feasible_plan_met_on_the_way_is_kept_if_no_mixture_gives_one(monkeypatch):
     best = cascade.solve(two_toys(2), 32)
-    monkeypatch.setattr("dcc._solver.recover.Mixture.feasible_plan", lambda *_: None)
+    monkeypatch.setattr("dcc._solver.recover.Mixture.feasible_plan", lambda *_, **__: None)
     solution = cascade.solve(two_toys(2), 32)
     assert solution.probability >= 0.9
     assert min(solution.final_levels) >= 2
