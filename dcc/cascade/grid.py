@@ -19,7 +19,7 @@ from dcc._solver.recover import Plan
 from dcc._solver.repeating import LongRun
 from dcc._solver.resolution import Resolution
 from dcc.cascade.layout import Layout
-from dcc.cascade.maximise import best_releases, polished
+from dcc.cascade.maximise import best_of, best_releases, polished
 from dcc.cascade.river import River
 from dcc.cascade.rule import Rule, RuleStage
 from dcc.cascade.stage import Stage
@@ -69,12 +69,17 @@ class Grid:
         return np.array([np.broadcast_to(each, shape) for each in totals])
 
     def backward(
-        self, weights: Array, *, polish: bool = False, break_ties: bool = True
+        self,
+        weights: Array,
+        *,
+        polish: bool = False,
+        break_ties: bool = True,
+        known: Plan | None = None,
     ) -> tuple[Plan, float]:
         """The plan with the most ``weights @ totals``, and that most.
 
-        If the horizon repeats, the most is the upper bound max(Bh - h). To `polish` is to
-        seek the releases between the nodes too.
+        If the horizon repeats, the most is the upper bound max(Bh - h). To `polish` is to seek the
+        releases between the nodes too. That search is local, so a `known` plan's are tried as well.
         """
         final = np.tensordot(weights[1:], self._final, 1)
         # The Lagrangian's size, as a scale for the tie-break and for stopping: the profit's unit
@@ -83,7 +88,7 @@ class Grid:
         keeping = _TIE_BREAK * size / self.river.volumes[1] if break_ties else 0
 
         def sweep(relative: Array | float) -> tuple[Plan, Array]:
-            return self._sweep(final + relative, weights[0], keeping, polish)
+            return self._sweep(final + relative, weights[0], keeping, polish, known)
 
         if not self.river.repeat:
             plan, values = sweep(0)
@@ -91,14 +96,14 @@ class Grid:
         return self._long_run.iterate(sweep, lambda x: partial(self._mean, x), _SPREAD * size)
 
     def _sweep(
-        self, values: Array, weight: float, keeping: float, polish: bool
+        self, values: Array, weight: float, keeping: float, polish: bool, known: Plan | None
     ) -> tuple[Plan, Array]:
         """From the last states' `values` to the best plan, and the first values in layer 0.
 
         To break ties, a unit kept earns `keeping` downstream, and twice that upstream.
         """
         plan = []
-        for stage in self.stages[::-1]:
+        for t, stage in reversed(list(enumerate(self.stages))):
             self._progress.tick()
             continuation = stage.transition.continuation(values)
             up, down = (lattice.nodes for lattice in stage.lattices)
@@ -106,6 +111,8 @@ class Grid:
             releases = best_releases(stage, maximised, weight)
             if polish:
                 releases = polished(stage, releases, maximised, weight)
+            if known:
+                releases = best_of(stage, [releases, known[t]], maximised, weight)
             values = stage.worth(releases, continuation, weight)
             plan.append(releases)
         return plan[::-1], values[:1]

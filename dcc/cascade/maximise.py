@@ -34,6 +34,11 @@ def best_releases(stage: Stage, continuation: Array, weight: float) -> Array:
     widths = np.diff(stage.corners[1])
     blocks = [k for k, width in enumerate(widths) if width or not widths.any()]
     options = [_best_in_block(stage, k, continuation, weight) for k in blocks]
+    return best_of(stage, options, continuation, weight)
+
+
+def best_of(stage: Stage, options: list[Array], continuation: Array, weight: float) -> Array:
+    """In each state, the releases of the option that is worth most there."""
     if len(options) == 1:
         return options[0]
     worths = [stage.worth(releases, continuation, weight) for releases in options]

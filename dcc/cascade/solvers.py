@@ -158,7 +158,7 @@ class _Solver:
 
     def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:
         weights = program.weights(multipliers)
-        _, ceiling = grid.backward(weights, polish=True, break_ties=False)
+        _, ceiling = grid.backward(weights, polish=True, break_ties=False, known=found.plan)
         bound = program.dual_value(ceiling, multipliers) * program.unit
         profit, probability, *final_levels = found.totals.tolist()
         solution = Solution(

@@ -197,6 +197,13 @@ def test_at_the_largest_safety_its_price_covers_what_less_of_it_would_earn():
     assert 0.02 * safest.profit < bolder.profit - safest.profit < 1e-3 * safest.safety_price
 
 
+def test_the_bound_covers_releases_that_its_own_local_search_misses():
+    with pytest.warns(dcc.GridWarning, match="the gap to the bound"):
+        solution = cascade.solve(replace(random_cascade(2055), safety=0.999))
+    # Another search found a rule that earns this on the same grid.
+    assert solution.bound >= 9_200_669
+
+
 def test_at_the_largest_safety_the_bound_covers_a_far_finer_search(monkeypatch):
     river = random_cascade(196)
     river = replace(river, safety=cascade.max_safety(river))
@@ -240,8 +247,9 @@ def test_holding_one_of_two_distant_first_releases_closes_the_gap():
 
 
 def test_a_search_that_ends_just_outside_the_constraints_aims_further_inside():
-    # Without the second search, the best rule found is 5% under the bound.
-    assert_confirmed(cascade.solve(replace(random_cascade(5065), safety=0.86)))
+    # Without the second search, the best rule found is 1% under the bound.
+    river = random_cascade(3018)
+    assert_confirmed(cascade.solve(replace(river, safety=cascade.max_safety(river))))
 
 
 def test_a_cheap_constraint_is_left_with_room_to_spare_if_that_meets_a_dear_one():
