@@ -71,7 +71,8 @@ class Transition:
         for j, table in enumerate(at_sums):
             # The conjugate gives the mean at target plus inflow, and not at target less inflow.
             means[:, j] = self._convolve(table, self._spectrum(j).conj(), self._shape)
-        return np.einsum("ij,ljab->liab", self._inflows.mixing, means, optimize=True)
+        # In any other order of memory, each reading of the spline would first copy it.
+        return np.einsum("ij,ljab->liab", self._inflows.mixing, means, optimize=True, order="C")
 
     def advance(self, at_targets: Array) -> Array:
         """The probability of each next state, from that of each (layer, class, *target)."""

@@ -3,6 +3,9 @@
 It is sought at both ends, and at the nodes between them. To visit those nodes would cost N steps a
 window. Instead we tabulate once the maximum of every *run* of neighbouring nodes, doubling the runs
 until they are at least half as long as a window. Two overlapping runs then cover any window.
+
+NumPy is slow on many short rows. So the tables are made with all rows laid end to end, and are then
+set right where one row meets the next.
 """
 
 from __future__ import annotations
@@ -19,15 +22,11 @@ class Windows:
 
     def __init__(self, lattice: Lattice, splines: Array, width: float) -> None:
         self._lattice, self._splines, self._width = lattice, splines, width
-        # The spline's values at its nodes. It is never read at the first or the last one.
-        self._on_nodes = np.full_like(splines, -np.inf)
-        neighbours = splines[..., :-2] + splines[..., 2:]
-        self._on_nodes[..., 1:-1] = 3 / 4 * splines[..., 1:-1] + neighbours / 8
+        self._on_nodes = _at_nodes(splines)
         # `maxima` has the most of the `run` nodes up to each node. The 1e-7 allows for rounding.
-        maxima, run = self._on_nodes.copy(), 1
+        maxima, run = self._on_nodes, 1
         while 2 * run < min(width / lattice.step + 1e-7, lattice.size):
-            maxima[..., run:] = np.maximum(maxima[..., run:], maxima[..., :-run])
-            run *= 2
+            maxima, run = _doubled(maxima, run), 2 * run
         self._maxima, self._run = maxima.reshape(*splines.shape[:2], -1), run
 
     def best(self, rows: Index, high: Array, bonus: Array) -> tuple[Index, Array]:
@@ -58,3 +57,21 @@ class Windows:
         ends = np.minimum(first + self._run - 1, last), last
         runs = (self._maxima.take(rows * self._lattice.size + end, axis=-1) for end in ends)
         return np.where(first <= last, np.maximum(*runs), -np.inf)
+
+
+def _at_nodes(splines: Array) -> Array:
+    """The values at the nodes. A spline is never read at its first or its last node."""
+    flat = splines.ravel()
+    values = 3 / 4 * flat
+    values[1:-1] += (flat[:-2] + flat[2:]) / 8
+    values = values.reshape(splines.shape)
+    values[..., 0] = values[..., -1] = -np.inf
+    return values
+
+
+def _doubled(maxima: Array, run: int) -> Array:
+    """From the most of the `run` nodes up to each node, the most of twice as many."""
+    doubled, flat = np.empty(maxima.shape, maxima.dtype), maxima.ravel()
+    np.maximum(flat[run:], flat[:-run], out=doubled.ravel()[run:])
+    doubled[..., :run] = maxima[..., :run]
+    return doubled
