@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[1]
 
 # At the default, seeking garbage among thousands of collected tests slows them down.
 gc.set_threshold(50_000)
+pytest.register_assert_rewrite("cascades")
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,8 @@ Read ``dcc/_model/physics.py`` first, and `Stencil` and `Axis` in ``dcc/_solver/
 4. ``stage.py`` has the pay in its second line. ``maximise.py`` takes the maximum there, with the
    help of ``window.py``.
 5. ``grid.py`` chains the stages into a backward and a forward pass.
-6. ``search.py`` finds the multipliers, and a plan that meets the constraints.
+6. ``search.py`` finds the multipliers, and a plan that meets the constraints. If its gap is wide,
+   ``first_releases.py`` tells it how else to begin.
 7. ``solvers.py`` tries the grids of ``resolution.py`` until ``verify.py`` confirms the rule.
    ``memory.py`` rules out those that are too large.
 

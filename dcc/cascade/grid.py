@@ -41,7 +41,7 @@ class Grid:
     def __init__(self, river: River, resolution: Resolution, progress: Progress) -> None:
         self.river, self.resolution, self._progress = river, resolution, progress
         cells, count = resolution
-        layout = Layout(river, cells)
+        self.layout = layout = Layout(river, cells)
         self.stages = []
         for t, (marginal, link) in enumerate(zip(*river.upstream.inflows, strict=True)):
             progress.tick()
@@ -49,7 +49,6 @@ class Grid:
             self.stages.append(Stage(layout, t, classes))
         self.states = sum(math.prod(stage.shape) for stage in self.stages)
         self._profit_unit = river.program(safest=False).unit
-        self._jump = _JUMP * float(layout.steps.max())
         self._start, self._final = self._first_masses(), self._last_totals(*layout.levels[-1])
         self._long_run = LongRun(self._start, _MOST_ITERATIONS, _ROUGHLY)
 
@@ -94,6 +93,10 @@ class Grid:
             plan, values = sweep(0)
             return plan, float((self._start * values).sum())
         return self._long_run.iterate(sweep, lambda x: partial(self._mean, x), _SPREAD * size)
+
+    def ceiling(self, weights: Array, known: Plan) -> tuple[Plan, float]:
+        """The `backward` pass for a bound: polished, with no tie-break, and trying `known` too."""
+        return self.backward(weights, polish=True, break_ties=False, known=known)
 
     def _sweep(
         self, values: Array, weight: float, keeping: float, polish: bool, known: Plan | None
@@ -150,19 +153,20 @@ class Grid:
     def admit(self, plan: Plan) -> Plan:
         return [stage.admit(x) for stage, x in zip(self.stages, plan, strict=True)]
 
-    def rival_starts(self, plans: list[Plan]) -> list[Array]:
-        """The first stages of `plans` that begin a jump apart, if any do."""
-        if self.river.repeat:
-            return []
-        rivals: list[Array] = []
-        taken = self._start[0] > 0
-        for first, *_ in plans:
-            if all(np.abs(first - other)[:, 0, taken].max() > self._jump for other in rivals):
-                rivals.append(first)
-        return rivals if len(rivals) > 1 else []
+    def first_continuation(self, plan: Plan, weights: Array) -> Array:
+        """The first stage's continuation value, if the later ones follow `plan`."""
+        values = np.tensordot(weights[1:], self._final, 1)
+        for stage, releases in zip(self.stages[:0:-1], plan[:0:-1], strict=True):
+            values = stage.worth(releases, stage.transition.continuation(values), weights[0])
+        return self.stages[0].transition.continuation(values)
+
+    def beginning_with(self, plan: Plan, releases: Array) -> Plan:
+        """`plan`, but for these `releases` at the initial levels."""
+        return [np.where(self._start > 0, releases.reshape(2, 1, 1, 1, 1), plan[0]), *plan[1:]]
 
     def rule(self, plan: Plan) -> Rule:
         edges = [stage.classes.edges[1:-1] for stage in self.stages]
         edges_before = [edges[-1] if self.river.repeat else np.empty(0), *edges[:-1]]
         stages = zip(self.stages, edges_before, plan, strict=True)
-        return Rule([RuleStage(stage.levels, before, x, self._jump) for stage, before, x in stages])
+        jump = _JUMP * float(self.layout.steps.max())
+        return Rule([RuleStage(stage.levels, before, x, jump) for stage, before, x in stages])

@@ -19,6 +19,7 @@ from dcc._solver.dual import Cuts
 from dcc._solver.program import Program
 from dcc._solver.recover import Mixture, Plan, Response, better
 from dcc._solver.relax import FAR, NEAR, relax, tolerance
+from dcc.cascade.first_releases import FirstReleases
 from dcc.cascade.grid import Grid
 
 # The promised gap.
@@ -28,7 +29,9 @@ _FINE, _ROUGH = 5e-5, 5e-4
 # Primal recovery stops at a feasible plan within this relative gap. To land on all three
 # constraints exactly would often take dozens of passes, or fail.
 _GOOD_ENOUGH = 3e-4
-# If it finds no feasible plan, the search starts again, and aims this far inside the constraints.
+# If the gap stays wide, the search holds up to this many pairs of first releases, one at a time.
+_MOST_HELD = 8
+# If it is still wide, the search starts again, and aims this far inside the constraints.
 _MARGINS = (1e-4, 2e-3)
 # Responses are kept for the mixture, up to about 250 MB of them.
 _CACHED_STATES = 10_000_000
@@ -46,33 +49,36 @@ class Found(NamedTuple):
     objective: float
 
 
-def search(
-    grid: Grid, program: Program, start: Array | None, *, polish: bool
-) -> tuple[Found | None, Array]:
-    """A nearly best plan that keeps the constraints, if one is found, and the multipliers.
+class Searched(NamedTuple):
+    """A plan if one was found, the multipliers, and a scaled bound that may be infinite."""
+
+    found: Found | None
+    multipliers: Array
+    bound: float = np.inf
+
+
+def search(grid: Grid, program: Program, start: Array | None, *, polish: bool) -> Searched:
+    """Seek a nearly best plan that keeps the constraints, in further ways while the gap is wide.
 
     If the dual function shows that no plan is feasible, the multipliers are those it started from.
     """
     steps = _Search(grid, program, polish)
     cuts, mixture = steps.relax(program, start)
     if mixture is None:
-        return None, cuts.tried[0]
+        return Searched(None, cuts.tried[0])
     steps.recover(cuts, mixture)
-    start = cuts.multipliers
-    for margin in _MARGINS:
-        if steps.best is None:
-            steps.recover(*steps.relax(_tightened(program, margin, start), start), margin)
-    if not _is_near(steps.best, cuts, GAP):
+    start, dual = cuts.multipliers, cuts.value
+    if not steps.is_near(dual, GAP):
         # The step that meets one constraint may leave much to spare in another, at little cost.
         steps.recover(cuts, mixture, exactly=False)
-    if not _is_near(steps.best, cuts, GAP):
-        # Every path takes the first releases, so a mean of distant ones can be far worse than
-        # either. Hold each in turn, and let the later stages meet the constraints.
-        for first in grid.rival_starts(mixture.plans):
-            steps.recover(*steps.relax(program, start, first))
-        if steps.lucky:
-            steps.measure(steps.lucky.plan)
-    return steps.best, cuts.multipliers
+    if not steps.is_near(dual, GAP) and not grid.river.repeat:
+        dual = steps.hold_first_releases(cuts)
+    for margin in _MARGINS:
+        if not steps.is_near(dual, GAP):
+            steps.recover(*steps.relax(_tightened(program, margin, start), start), margin)
+    if not steps.is_near(dual, GAP) and steps.lucky:
+        steps.measure(steps.lucky.plan)
+    return Searched(steps.best, start, steps.bound())
 
 
 def estimate(grid: Grid, program: Program) -> Array | None:
@@ -92,19 +98,22 @@ class _Search:
         self._grid, self._program, self._polish = grid, program, polish
         self.best: Found | None = None
         self.lucky: Found | None = None
+        self._firsts: FirstReleases | None = None
 
     def relax(
         self, aim: Program, start: Array | None, first: Array | None = None, gap: float = _FINE
     ) -> tuple[Cuts, Mixture | None]:
-        """Minimise the dual function to a relative `gap`, with any `first` stage's releases held.
+        """Minimise the dual function to a relative `gap`, with any `first` releases held.
 
-        There is no mixture if that shows that no plan is feasible.
+        There is no mixture if that shows that no plan is feasible, or that none beats `best`.
         """
 
         def respond(weights: Array) -> Response:
             plan, _ = self._grid.backward(weights, polish=self._polish)
+            if self._firsts:
+                self._firsts.add(plan, weights)
             if first is not None:
-                plan = [first, *plan[1:]]
+                plan = self._grid.beginning_with(plan, first)
             totals = self._grid.forward(plan, exact=False)
             self.lucky = better(self.lucky, self._if_feasible(plan, totals))
             # Plans count by their shares alone. Tied ones reach different states, so to weigh each
@@ -113,7 +122,34 @@ class _Search:
 
         start, radius = (aim.first_multipliers, FAR) if start is None else (start, NEAR)
         kept = _CACHED_STATES // self._grid.states
-        return relax(respond, aim, start, radius, gap=gap, cutoff=aim.worst, kept=kept)
+        cutoff = self.best.objective if self.best else aim.worst
+        return relax(respond, aim, start, radius, gap=gap, cutoff=cutoff, kept=kept)
+
+    def hold_first_releases(self, unheld: Cuts) -> float:
+        """Hold the pairs that may earn most, and let the later stages meet the constraints.
+
+        Each try lowers the bounds of other pairs too. Return about the highest that is left.
+        """
+        weights = self._program.weights(unheld.multipliers)
+        plan, _ = self._grid.backward(weights, polish=self._polish)
+        self._firsts = FirstReleases(self._grid, self._program, plan, weights)
+        for _ in range(_MOST_HELD):
+            first, most = self._firsts.pop_best()
+            if self.is_near(most, GAP / 2):
+                break
+            cuts, mixture = self.relax(self._program, unheld.multipliers, first)
+            self.recover(cuts, mixture)
+            if unheld.value - cuts.value < tolerance(GAP / 2, unheld.value):
+                # A coin toss would gain next to nothing, so any gap has another cause.
+                break
+        return min(unheld.value, float(self._firsts.between.max()))
+
+    def bound(self) -> float:
+        """That of `FirstReleases`. There is none if no pair was held, or if `best` disproves it."""
+        if self.best is None or self._firsts is None:
+            return np.inf
+        bound = self._firsts.bound(self.best.plan)
+        return bound if self.best.objective - bound < tolerance(_FINE, bound) else np.inf
 
     def recover(
         self, cuts: Cuts, mixture: Mixture | None, margin: float = 0, exactly: bool = True
@@ -123,7 +159,7 @@ class _Search:
 
         def outcome(plan: Plan) -> Array:
             totals = self.measure(plan)
-            if _is_near(self.best, cuts, _GOOD_ENOUGH):
+            if self.is_near(cuts.value, _GOOD_ENOUGH):
                 raise _GoodEnough
             return aim.outcome(totals)
 
@@ -141,9 +177,8 @@ class _Search:
         outcome = self._program.outcome(totals)
         return Found(plan, totals, outcome[0]) if self._program.met(outcome) else None
 
-
-def _is_near(found: Found | None, cuts: Cuts, gap: float) -> bool:
-    return found is not None and cuts.value - found.objective < tolerance(gap, cuts.value)
+    def is_near(self, bound: float, gap: float) -> bool:
+        return self.best is not None and bound - self.best.objective < tolerance(gap, bound)
 
 
 def _tightened(program: Program, margin: float, multipliers: Array) -> Program:

@@ -119,8 +119,8 @@ class _Solver:
             # The program aims a little over what is asked, and no plan may have that much.
             in_reach = safest.found.totals[1:] - SLACK * program.scales
             program = replace(program, required=np.minimum(program.required, in_reach))
-            found, multipliers = search(safest.grid, program, None, polish=True)
-            answer = self._checked(safest.grid, program, found or safest.found, multipliers)
+            found, multipliers, bound = search(safest.grid, program, None, polish=True)
+            answer = self._checked(safest.grid, program, found or safest.found, multipliers, bound)
             if found is None and answer.gap > GAP:
                 answer = replace(answer, faults=(*answer.faults, _ONLY_THE_SAFEST))
         return answer
@@ -142,24 +142,26 @@ class _Solver:
             coarser_gap = best.gap if best and best.confirmed else np.inf
             grid = Grid(self._river, resolution, self._progress)
             if best is None or not best.confirmed:
-                found, start = search(grid, program, start, polish=False)
+                found, start, bound = search(grid, program, start, polish=False)
                 if found is None:
                     # An unconfirmed rule that a finer grid has lost may never have had the safety.
                     return best if program.safest else None
-                best = more_trusted(self._checked(grid, program, found, start), best)
+                best = more_trusted(self._checked(grid, program, found, start, bound), best)
             # Polishing narrows a gap. But where the figures are off, it exploits the grid's error.
             if best.confirmed and best.gap > GAP:
-                found, start = search(grid, program, start, polish=True)
+                found, start, bound = search(grid, program, start, polish=True)
                 if found:
-                    best = more_trusted(self._checked(grid, program, found, start), best)
+                    best = more_trusted(self._checked(grid, program, found, start, bound), best)
             if best.confirmed and best.gap <= GAP:
                 break
         return best and replace(best, coarser_gap=coarser_gap)
 
-    def _checked(self, grid: Grid, program: Program, found: Found, multipliers: Array) -> _Answer:
+    def _checked(
+        self, grid: Grid, program: Program, found: Found, multipliers: Array, bound: float
+    ) -> _Answer:
         weights = program.weights(multipliers)
-        _, ceiling = grid.backward(weights, polish=True, break_ties=False, known=found.plan)
-        bound = program.dual_value(ceiling, multipliers) * program.unit
+        _, ceiling = grid.ceiling(weights, found.plan)
+        bound = min(bound, program.dual_value(ceiling, multipliers)) * program.unit
         profit, probability, *final_levels = found.totals.tolist()
         solution = Solution(
             river=self._river.cascade,

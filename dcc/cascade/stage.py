@@ -23,11 +23,14 @@ class Stage:
     """The states of one stage. `releases` are by (reservoir, *state), and `i` is a reservoir.
 
     Block `k` of reservoir `i` is open to the releases from ``corners[i][k]`` to the next corner.
+    The states have the layout's levels, unless other `levels` are given.
     """
 
-    def __init__(self, layout: Layout, t: int, classes: InflowClasses) -> None:
+    def __init__(
+        self, layout: Layout, t: int, classes: InflowClasses, levels: list[Array] | None = None
+    ) -> None:
         self.plants, self.classes = layout.river.plants[t], classes
-        self.levels, self.lattices = layout.levels[t], layout.lattices[t]
+        self.levels, self.lattices = levels or layout.levels[t], layout.lattices[t]
         inflows = Inflows(layout, t, classes)
         self.transition = Transition(self.lattices, inflows, layout.levels[t + 1])
         self.shape = (2, len(classes.mixing), len(self.levels[0]), len(self.levels[1]))

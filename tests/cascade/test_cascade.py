@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 import pytest
+from cascades import BLOCKS, IDLE, PLANT, TOY, assert_confirmed, river_of
 from scipy import stats
 
 import dcc
@@ -22,39 +23,6 @@ from dcc.cascade.memory import least_bytes
 from dcc.cascade.river import River
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-TOY = dcc.Reservoir(1, 3, 2, 2, 1, max_release=2)
-PLANT = dcc.Reservoir(
-    lower=1.2,
-    upper=inf,
-    initial=2,
-    dead=1,
-    capacity=2.8,
-    min_release=0.57,
-    max_release=1.23,
-    max_bypass=0.4,
-    head=([1, 2, 3], [3, 5, 6]),
-    area=([1, 3], [1, 2]),
-    evaporation=0.05,
-)
-IDLE = dcc.Reservoir(-inf, inf, 1, 0, 0, max_release=0, dead=0, capacity=2)
-BLOCKS = [(0.4, 1.5), (0.6, 0.8)]
-
-
-def river_of(up=TOY, down=TOY, stages=3, rho=0.0, unit=1.0, **options):
-    inflow = dcc.Inflow([stats.gamma(11, scale=unit / 11)] * stages, rho)
-    local = [stats.gamma(6, scale=unit / 12)] * stages
-    return cascade.Cascade([up, down], inflow, local=local, **{"cross": 0.6} | options)
-
-
-def assert_confirmed(solution):
-    river = solution.river
-    run = cascade.simulate(river, solution.policy, 300_000, seed=7, carry=river.repeat)
-    assert solution.probability >= river.safety - 1e-9
-    assert run.probability == pytest.approx(solution.probability, abs=0.003)
-    assert run.profit == pytest.approx(solution.profit, rel=0.003)
-    assert 0 <= solution.gap < 0.002
-    return run
 
 
 def profit_alone(river):
@@ -224,8 +192,8 @@ def test_a_fall_back_on_the_safest_rule_is_warned_of_on_any_grid(monkeypatch):
     search = solvers.search
 
     def finds_only_the_safest(grid, program, start, **options):
-        found, multipliers = search(grid, program, start, **options)
-        return (found if program.safest else None), multipliers
+        found, *rest = search(grid, program, start, **options)
+        return (found if program.safest else None), *rest
 
     monkeypatch.setattr(solvers, "search", finds_only_the_safest)
     with pytest.warns(dcc.GridWarning, match="no rule was found but the safest"):
@@ -544,9 +512,9 @@ def test_a_confirmed_rule_is_kept_if_a_finer_grid_finds_none(monkeypatch):
     first, search = cascade.solve(river), solvers.search
 
     def lost_on_later_searches(grid, program, start, polish):
-        found, multipliers = search(grid, program, start, polish=polish)
+        found, *rest = search(grid, program, start, polish=polish)
         is_first = grid.resolution.cells == first.cells and not polish
-        return (found if is_first else None), multipliers
+        return (found if is_first else None), *rest
 
     monkeypatch.setattr(solvers, "search", lost_on_later_searches)
     monkeypatch.setattr(solvers, "GAP", 0)
