@@ -93,13 +93,11 @@ class Mixture:
         admit: Callable[[Plan], Plan],
         outcome: Callable[[Plan], Array],
         stitch: bool = False,
-        exactly: bool = True,
     ) -> Plan | None:
         """Move the blend toward or away from the plans until its `outcome` meets the constraints.
 
         `admit` gives the nearest plan that keeps the release limits. With `stitch`, the plans are
-        not averaged: each takes a share of the states, and those shares move. With `exactly`,
-        a constraint that binds the mixture is met with equality if that can be done.
+        not averaged: each takes a share of the states, and those shares move.
         """
         move = partial(self._stitched, self.disagreement()) if stitch else self._moved
 
@@ -107,9 +105,8 @@ class Mixture:
         def plan_at(*amounts: float) -> Plan:
             return admit(move(self._step_sizes * amounts))
 
-        binding = self._binding & exactly
         amounts = meet_constraints(
-            lambda amounts: outcome(plan_at(*amounts)), self._slopes, binding, self._program
+            lambda amounts: outcome(plan_at(*amounts)), self._slopes, self._binding, self._program
         )
         return None if amounts is None else plan_at(*amounts)
 

@@ -32,7 +32,7 @@ _GOOD_ENOUGH = 3e-4
 # If the gap stays wide, the search holds up to this many pairs of first releases, one at a time.
 _MOST_HELD = 8
 # If it is still wide, the search starts again, and aims this far inside the constraints.
-_MARGINS = (1e-4, 2e-3)
+_MARGIN = 1e-4
 # Responses are kept for the mixture, up to about 250 MB of them.
 _CACHED_STATES = 10_000_000
 
@@ -68,14 +68,10 @@ def search(grid: Grid, program: Program, start: Array | None, *, polish: bool) -
         return Searched(None, cuts.tried[0])
     steps.recover(cuts, mixture)
     start, dual = cuts.multipliers, cuts.value
-    if not steps.is_near(dual, GAP):
-        # The step that meets one constraint may leave much to spare in another, at little cost.
-        steps.recover(cuts, mixture, exactly=False)
     if not steps.is_near(dual, GAP) and not grid.river.repeat:
         dual = steps.hold_first_releases(cuts)
-    for margin in _MARGINS:
-        if not steps.is_near(dual, GAP):
-            steps.recover(*steps.relax(_tightened(program, margin, start), start), margin)
+    if not steps.is_near(dual, GAP):
+        steps.recover(*steps.relax(_tightened(program, _MARGIN, start), start), _MARGIN)
     if not steps.is_near(dual, GAP) and steps.lucky:
         steps.measure(steps.lucky.plan)
     return Searched(steps.best, start, steps.bound())
@@ -151,9 +147,7 @@ class _Search:
         bound = self._firsts.bound(self.best.plan)
         return bound if self.best.objective - bound < tolerance(_FINE, bound) else np.inf
 
-    def recover(
-        self, cuts: Cuts, mixture: Mixture | None, margin: float = 0, exactly: bool = True
-    ) -> None:
+    def recover(self, cuts: Cuts, mixture: Mixture | None, margin: float = 0) -> None:
         """Measure the plans on primal recovery's way to `margin` inside the constraints."""
         aim = _tightened(self._program, margin, cuts.multipliers)
 
@@ -165,7 +159,7 @@ class _Search:
 
         if mixture:
             with suppress(_GoodEnough):
-                mixture.feasible_plan(self._grid.admit, outcome, exactly=exactly)
+                mixture.feasible_plan(self._grid.admit, outcome)
 
     def measure(self, plan: Plan) -> Array:
         """The exact totals of a plan, which is kept if it is the best so far."""

@@ -215,13 +215,13 @@ def test_holding_one_of_two_distant_first_releases_closes_the_gap():
 
 
 def test_a_search_that_ends_just_outside_the_constraints_aims_further_inside():
-    # Without the second search, the best rule found is 1% under the bound.
-    river = random_cascade(3018)
+    # The gap is 0.3% with no margin, and 0.6% if a dear constraint gets the whole margin too.
+    river = random_cascade(6077)
     assert_confirmed(cascade.solve(replace(river, safety=cascade.max_safety(river))))
 
 
-def test_a_cheap_constraint_is_left_with_room_to_spare_if_that_meets_a_dear_one():
-    # To hold the safety at what is asked leaves the rule 1.3% under one reservoir's.
+def test_a_cheap_constraint_beside_a_dear_one_leaves_the_answer_for_one():
+    # The first primal recovery leaves the rule 1.3% under one reservoir's.
     outcome = idle_partner.trial(53)
     assert outcome.kind == CONFIRMED, outcome.detail
 

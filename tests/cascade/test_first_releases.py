@@ -24,12 +24,6 @@ def sell_early_or_late():
     return cascade.Cascade([lake, IDLE], inflow, local=local, price=[1.25, 1])
 
 
-def two_lakes(capacity, stages):
-    lake = dcc.Reservoir(0, capacity, capacity / 2, 1, 1, max_release=3)
-    inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * stages), [stats.norm(0.5, 0.2)] * stages
-    return cascade.Cascade([lake, lake], inflow, local=local)
-
-
 def test_the_profit_and_the_bound_meet_a_closed_form():
     # What the floor leaves for stage 2 goes out at full power, after the wettest inflows.
     first = np.linspace(0, 2, 2001)
@@ -42,8 +36,10 @@ def test_the_profit_and_the_bound_meet_a_closed_form():
 
 
 def test_the_best_first_releases_are_none_that_the_coin_would_choose():
-    # The best of those, and of their mean, leaves a gap of 0.6%.
-    assert_confirmed(cascade.solve(two_lakes(6, 2)))
+    # The best of those, and of their mean, leaves a gap of 4.7%.
+    lake = dcc.Reservoir(0, 10, 5, 1, 1, max_release=3)
+    inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 3), [stats.norm(0.5, 0.2)] * 3
+    assert_confirmed(cascade.solve(cascade.Cascade([lake, lake], inflow, local=local, safety=0.95)))
 
 
 @pytest.mark.parametrize("safest", [False, True])
