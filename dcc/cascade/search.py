@@ -141,7 +141,7 @@ class _Search:
         return min(unheld.value, float(self._firsts.between.max()))
 
     def bound(self) -> float:
-        """That of `FirstReleases`. There is none if no pair was held, or if `best` disproves it."""
+        """The bound of `FirstReleases`, or infinity if there is none or `best` disproves it."""
         if self.best is None or self._firsts is None:
             return np.inf
         bound = self._firsts.bound(self.best.plan)

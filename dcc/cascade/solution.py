@@ -32,8 +32,8 @@ class Solution:
         the horizon repeats, these are long-run means over the years. Where the rule is safer than
         asked at next to no cost, the probability may be a simulated one.
     bound
-        A numerical bound on what any rule on this grid earns, if it meets the constraints. It is
-        never given as less than the profit.
+        A numerical bound on what any deterministic rule on this grid earns, if it meets the
+        constraints. It is never given as less than the profit.
     safety_price
         The multiplier of the chance constraint.
     final_levels, water_prices

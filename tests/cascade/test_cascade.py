@@ -220,6 +220,11 @@ def test_a_search_that_ends_just_outside_the_constraints_aims_further_inside():
     assert_confirmed(cascade.solve(replace(river, safety=cascade.max_safety(river))))
 
 
+def test_a_first_primal_recovery_that_finds_no_rule_at_the_largest_safety():
+    river = random_cascade(3018)
+    assert_confirmed(cascade.solve(replace(river, safety=cascade.max_safety(river))))
+
+
 def test_a_cheap_constraint_beside_a_dear_one_leaves_the_answer_for_one():
     # The first primal recovery leaves the rule 1.3% under one reservoir's.
     outcome = idle_partner.trial(53)
