@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from benchmarks.rows import Row
 
 
-def _law(family: str, mean: float, deviation: float) -> Any:
+def law(family: str, mean: float, deviation: float) -> Any:
     ratio = deviation / mean
     if family == "gamma":
         return stats.gamma(ratio**-2, scale=mean * ratio**2)
@@ -33,8 +33,8 @@ def two_toys(stages: int = 6, rho: float = 0.0) -> cascade.Cascade:
     """The reference case. With six independent stages its profit is 86.6."""
     return cascade.Cascade(
         [dcc.Reservoir(1, 3, 2, 2, 1, max_release=most) for most in (2, 3)],
-        dcc.Inflow([_law("gamma", 1, 0.3)] * stages, rho),
-        local=[_law("gamma", 0.5, 0.2)] * stages,
+        dcc.Inflow([law("gamma", 1, 0.3)] * stages, rho),
+        local=[law("gamma", 0.5, 0.2)] * stages,
         cross=0.6,
     )
 
@@ -44,8 +44,8 @@ def correlated_year() -> cascade.Cascade:
     season = 1 + 0.3 * np.sin(2 * np.pi * np.arange(12) / 12)
     return replace(
         two_toys(12),
-        inflow=dcc.Inflow([_law("lognormal", each, 0.3 * each) for each in season], 0.6),
-        local=tuple(_law("lognormal", 0.5 * each, 0.2 * each) for each in season),
+        inflow=dcc.Inflow([law("lognormal", each, 0.3 * each) for each in season], 0.6),
+        local=tuple(law("lognormal", 0.5 * each, 0.2 * each) for each in season),
     )
 
 
@@ -96,7 +96,7 @@ def random_cascade(seed: int) -> cascade.Cascade:
         ["gamma", "lognormal", "normal", "uniform"], 2, p=[0.36, 0.36, 0.25, 0.03]
     )
     upstream, local = (
-        [_law(families[i], *each) for each in zip(means[i], deviations[i], strict=True)]
+        [law(families[i], *each) for each in zip(means[i], deviations[i], strict=True)]
         for i in (0, 1)
     )
     blocks = [(0.4, 1.5), (0.6, 0.8)] if rng.random() < 0.2 else None

@@ -165,12 +165,14 @@ def _count(kind: str, trial: Callable[[int], Outcome], seeds: range, workers: in
 
 def main() -> int:
     # Imported late, since those modules import this one.
-    from benchmarks import cascades, idle_partner
+    from benchmarks import cascades, idle_partner, plain_cascades
 
     kinds: dict[str, tuple[Callable[[int], Outcome], int]] = {
         "problems": (partial(trial, ONE_RESERVOIR, random_problem), 1000),
         "plants": (partial(trial, ONE_RESERVOIR, random_plant), 120),
         "cascades": (partial(trial, CASCADE, cascades.random_cascade), 100),
+        "years": (partial(trial, CASCADE, plain_cascades.seasonal_year), 50),
+        "lakes": (partial(trial, CASCADE, plain_cascades.steep_lakes), 50),
         "pairs": (idle_partner.trial, 100),
     }
     parser = argparse.ArgumentParser(description="Solve random problems and check them.")

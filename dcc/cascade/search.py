@@ -8,6 +8,7 @@ constraints.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,7 +31,9 @@ _FINE, _ROUGH = 5e-5, 5e-4
 # constraints exactly would often take dozens of passes, or fail.
 _GOOD_ENOUGH = 3e-4
 # If the gap stays wide, the search holds up to this many pairs of first releases, one at a time.
-_MOST_HELD = 8
+_MOST_HELD_PAIRS = 8
+# It holds up to this many stages. Later on, a single state seldom has much of the probability.
+_MOST_HELD_STAGES = 4
 # If it is still wide, the search starts again, and aims this far inside the constraints.
 _MARGIN = 1e-4
 # Responses are kept for the mixture, up to about 250 MB of them.
@@ -97,9 +100,9 @@ class _Search:
         self._firsts: FirstReleases | None = None
 
     def relax(
-        self, aim: Program, start: Array | None, first: Array | None = None, gap: float = _FINE
+        self, aim: Program, start: Array | None, held: Sequence[Array] = (), gap: float = _FINE
     ) -> tuple[Cuts, Mixture | None]:
-        """Minimise the dual function to a relative `gap`, with any `first` releases held.
+        """Minimise the dual function to a relative `gap`, among the plans that begin as `held`.
 
         There is no mixture if that shows that no plan is feasible, or that none beats `best`.
         """
@@ -108,8 +111,7 @@ class _Search:
             plan, _ = self._grid.backward(weights, polish=self._polish)
             if self._firsts:
                 self._firsts.add(plan, weights)
-            if first is not None:
-                plan = self._grid.beginning_with(plan, first)
+            plan = [*held, *plan[len(held) :]]
             totals = self._grid.forward(plan, exact=False)
             self.lucky = better(self.lucky, self._if_feasible(plan, totals))
             # Plans count by their shares alone. Tied ones reach different states, so to weigh each
@@ -129,16 +131,28 @@ class _Search:
         weights = self._program.weights(unheld.multipliers)
         plan, _ = self._grid.backward(weights, polish=self._polish)
         self._firsts = FirstReleases(self._grid, self._program, plan, weights)
-        for _ in range(_MOST_HELD):
+        for _ in range(_MOST_HELD_PAIRS):
             first, most = self._firsts.pop_best()
             if self.is_near(most, GAP / 2):
                 break
-            cuts, mixture = self.relax(self._program, unheld.multipliers, first)
-            self.recover(cuts, mixture)
-            if unheld.value - cuts.value < tolerance(GAP / 2, unheld.value):
+            dual = self._dive(self._grid.beginning_with(plan, first)[:1], unheld.multipliers)
+            if unheld.value - dual < tolerance(GAP / 2, unheld.value):
                 # A coin toss would gain next to nothing, so any gap has another cause.
                 break
         return min(unheld.value, float(self._firsts.between.max()))
+
+    def _dive(self, held: Plan, start: Array) -> float:
+        """Seek a feasible plan that begins as `held`. Return the dual function's minimum for those.
+
+        If the mixture's plans differ in a likely state, their mean can be far worse than each.
+        So while the gap is wide, hold one more stage, as the plan with the largest share has it.
+        """
+        cuts, mixture = self.relax(self._program, start, held)
+        self.recover(cuts, mixture)
+        deepest = min(_MOST_HELD_STAGES, self._grid.river.stages - 1)
+        if mixture and len(held) < deepest and not self.is_near(cuts.value, GAP / 2):
+            self._dive(mixture.plans[0][: len(held) + 1], cuts.multipliers)
+        return cuts.value
 
     def bound(self) -> float:
         """The bound of `FirstReleases`, or infinity if there is none or `best` disproves it."""

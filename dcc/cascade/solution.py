@@ -42,6 +42,12 @@ class Solution:
     cells, inflow_cells
         The grid: a limit on the cells of each level, and the classes of the last inflow (1 if none
         are needed).
+
+    Notes
+    -----
+    The multipliers are prices for a rule that may toss a coin. Where a coin would gain much, as on
+    a few stages under a steep head, they can be far from the cost to this rule, even at a narrow
+    gap. To check one, solve again with another `safety` or `final`, and compare the profits.
     """
 
     river: Cascade

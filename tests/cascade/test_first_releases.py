@@ -1,5 +1,6 @@
-"""Where a coin toss for the first releases would earn more than any rule."""
+"""Where a coin toss in the first stages would earn more than any rule."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -8,6 +9,7 @@ from cascades import BLOCKS, IDLE, PLANT, assert_confirmed, river_of
 from scipy import stats
 
 import dcc
+from benchmarks.plain_cascades import steep_lakes
 from dcc import cascade
 from dcc._progress import Progress
 from dcc.cascade.first_releases import FirstReleases, most_between_points
@@ -40,6 +42,12 @@ def test_the_best_first_releases_are_none_that_the_coin_would_choose():
     lake = dcc.Reservoir(0, 10, 5, 1, 1, max_release=3)
     inflow, local = dcc.Inflow([stats.norm(1, 0.3)] * 3), [stats.norm(0.5, 0.2)] * 3
     assert_confirmed(cascade.solve(cascade.Cascade([lake, lake], inflow, local=local, safety=0.95)))
+
+
+@pytest.mark.parametrize(("seed", "safety"), [(532, 0.9), (505, 0.95), (523, 0.8)])
+def test_later_releases_are_held_where_their_mean_would_lose(seed, safety):
+    # With the first stage held alone, the gaps are 3.1%, 26% and 0.31%. The last needs three held.
+    assert_confirmed(cascade.solve(replace(steep_lakes(seed), safety=safety), 40))
 
 
 @pytest.mark.parametrize("safest", [False, True])
