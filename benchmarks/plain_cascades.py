@@ -14,7 +14,7 @@ from dcc import cascade
 
 
 def seasonal_year(seed: int) -> cascade.Cascade:
-    """A year with a wet season: a storage lake, above a pond or a smaller lake."""
+    """A year with a wet season: a storage lake, above a pond or a second lake."""
     rng = np.random.default_rng([4, seed])
     stages = int(rng.choice([4, 6, 12]))
     angles = 2 * np.pi * np.arange(stages) / stages

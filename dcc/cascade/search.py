@@ -102,7 +102,7 @@ class _Search:
     def relax(
         self, aim: Program, start: Array | None, held: Sequence[Array] = (), gap: float = _FINE
     ) -> tuple[Cuts, Mixture | None]:
-        """Minimise the dual function to a relative `gap`, among the plans that begin as `held`.
+        """Minimise the dual function to a relative `gap`, with any first stages fixed at `held`.
 
         There is no mixture if that shows that no plan is feasible, or that none beats `best`.
         """
@@ -135,24 +135,25 @@ class _Search:
             first, most = self._firsts.pop_best()
             if self.is_near(most, GAP / 2):
                 break
-            dual = self._dive(self._grid.beginning_with(plan, first)[:1], unheld.multipliers)
-            if unheld.value - dual < tolerance(GAP / 2, unheld.value):
-                # A coin toss would gain next to nothing, so any gap has another cause.
+            held = self._grid.beginning_with(plan, first)[:1]
+            cuts, mixture = self.relax(self._program, unheld.multipliers, held)
+            self.recover(cuts, mixture)
+            self._hold_later_stages(cuts, mixture)
+            if unheld.value - cuts.value < tolerance(GAP / 2, unheld.value):
+                # A coin toss for the pair would gain next to nothing, so no other does much better.
                 break
         return min(unheld.value, float(self._firsts.between.max()))
 
-    def _dive(self, held: Plan, start: Array) -> float:
-        """Seek a feasible plan that begins as `held`. Return the dual function's minimum for those.
+    def _hold_later_stages(self, cuts: Cuts, mixture: Mixture | None) -> None:
+        """Hold one more stage at a time, at the releases of the plan with the largest share.
 
         If the mixture's plans differ in a likely state, their mean can be far worse than each.
-        So while the gap is wide, hold one more stage, as the plan with the largest share has it.
         """
-        cuts, mixture = self.relax(self._program, start, held)
-        self.recover(cuts, mixture)
-        deepest = min(_MOST_HELD_STAGES, self._grid.river.stages - 1)
-        if mixture and len(held) < deepest and not self.is_near(cuts.value, GAP / 2):
-            self._dive(mixture.plans[0][: len(held) + 1], cuts.multipliers)
-        return cuts.value
+        for count in range(2, min(_MOST_HELD_STAGES + 1, self._grid.river.stages)):
+            if mixture is None or self.is_near(cuts.value, GAP / 2):
+                break
+            cuts, mixture = self.relax(self._program, cuts.multipliers, mixture.plans[0][:count])
+            self.recover(cuts, mixture)
 
     def bound(self) -> float:
         """The bound of `FirstReleases`, or infinity if there is none or `best` disproves it."""

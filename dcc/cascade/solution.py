@@ -45,9 +45,10 @@ class Solution:
 
     Notes
     -----
-    The multipliers are prices for a rule that may toss a coin. Where a coin would gain much, as on
-    a few stages under a steep head, they can be far from the cost to this rule, even at a narrow
-    gap. To check one, solve again with another `safety` or `final`, and compare the profits.
+    `safety_price` and `water_prices` are the marginal costs for a rule that may choose its releases
+    at random. Where that would earn much more, as with few stages and a steep head, they can be far
+    from this rule's marginal costs, even at a narrow gap. To check a price, change `safety` or a
+    `final` by enough to move the profit by more than the gap, and solve again.
     """
 
     river: Cascade
