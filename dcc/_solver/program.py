@@ -81,9 +81,9 @@ class Program:
         weights[1 if self.safest else 0] += 1
         return weights
 
-    def dual_value(self, weighted_totals: float, multipliers: Array) -> float:
+    def dual_value(self, weighted_totals: Array | float, weights: Array) -> Array:
         """The scaled dual function, from the most that a plan makes of ``weights @ totals``."""
-        return float(weighted_totals / self.unit - multipliers @ (self.required / self.scales))
+        return np.asarray((weighted_totals - weights[1:] @ self.required) / self.unit)
 
     def misses(self, outcome: Array) -> Array:
         """By how much each constraint is missed, with its sign."""

@@ -235,8 +235,8 @@ class Search:
         """The node's dual value, raised by what interpolation or policy iteration may hide."""
         if not self._grid.layout.precise and not self._grid.model.repeat:
             return node.value
-        ceiling = self._grid.ceiling(self._program.weights(node.multipliers), node.windows)
-        return self._program.dual_value(ceiling, node.multipliers)
+        weights = self._program.weights(node.multipliers)
+        return float(self._program.dual_value(self._grid.ceiling(weights, node.windows), weights))
 
     def _branch(self, node: _Node, mixture: Mixture, losses: list[Array]) -> list[_Node]:
         """Cut the window of the state where the blend loses most."""

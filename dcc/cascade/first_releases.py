@@ -50,7 +50,7 @@ class FirstReleases:
     def _dual(self, plan: Plan, weights: Array) -> Array:
         continuation = self._grid.first_continuation(plan, weights)
         worth = self._stage.worth(self._releases, continuation, weights[0])[0, 0]
-        return np.asarray(worth - weights[1:] @ self._program.required) / self._program.unit
+        return self._program.dual_value(worth, weights)
 
     def add(self, plan: Plan, weights: Array) -> None:
         """Take in D at the Lagrangian's `weights`, for which `plan` is the best."""

@@ -161,7 +161,7 @@ class _Solver:
     ) -> _Answer:
         weights = program.weights(multipliers)
         _, ceiling = grid.ceiling(weights, found.plan)
-        bound = min(bound, program.dual_value(ceiling, multipliers)) * program.unit
+        bound = min(bound, float(program.dual_value(ceiling, weights))) * program.unit
         profit, probability, *final_levels = found.totals.tolist()
         solution = Solution(
             river=self._river.cascade,
