@@ -1,6 +1,7 @@
 """What every committed notebook must be, checked without running the whole of it."""
 
 import warnings
+from importlib.resources import files
 from pathlib import Path
 
 import nbformat
@@ -9,7 +10,7 @@ import pytest
 from scipy import stats
 
 import dcc
-from dcc._command.notebooks import chapters, sources
+from dcc._command.notebooks import chapters, find_chapter, sources
 from dcc._command.parameters import for_book
 
 each_chapter = pytest.mark.parametrize("chapter", chapters(), ids=lambda chapter: chapter.name)
@@ -29,6 +30,16 @@ def test_outputs_come_from_one_clean_run_at_the_defaults(chapter):
         assert "injected-parameters" not in cell.metadata.get("tags", [])
         assert "papermill" not in cell.metadata
         assert not [out for out in cell.outputs if out.get("name") == "stderr" or "ename" in out]
+
+
+@pytest.mark.parametrize("name", ["playground.css", "playground.js"])
+def test_the_stored_sliders_have_the_present_style_and_script(name):
+    # nbval skips that output, and the tests in a browser run the stored copy.
+    notebook = nbformat.read(find_chapter("playground", chapters()).path, 4)
+    outputs = [out for cell in notebook.cells for out in cell.get("outputs", [])]
+    stored = "".join(out.data.get("text/html", "") for out in outputs)
+    is_stored = (files("dcc") / "data" / name).read_text(encoding="utf-8") in stored
+    assert is_stored, f"{name} has changed: run dcc refresh playground"
 
 
 def test_the_other_parameters_change_every_chapter():
