@@ -35,7 +35,9 @@ class Model:
 
     def __init__(self, problem: Problem) -> None:
         if not isinstance(problem, Problem):
-            raise ValueError(f"problem must be a dcc.Problem, not {type(problem).__name__}")
+            kind = type(problem).__name__
+            way_out = "; a cascade has only the functions of dcc.cascade" * (kind == "Cascade")
+            raise ValueError(f"problem must be a dcc.Problem, not {kind}{way_out}")
         reservoir, inflow = problem.reservoir, problem.inflow
         self.problem, self.stages, self.repeat = problem, problem.stages, problem.repeat
         self.initial, self.safety = reservoir.initial, problem.safety

@@ -15,9 +15,11 @@ from dcc import _checks
 from dcc._ask import Asker
 from dcc._checks import Array
 from dcc._model.marginal import Marginal
+from dcc._model.seasons import warn_of_misplaced_paths
 from dcc._paths import Paths
 from dcc._progress import Progress
 from dcc._view import Model
+from dcc.inflow import Inflow
 from dcc.policy import Policy
 from dcc.problem import Problem
 
@@ -171,7 +173,8 @@ def simulate(
     paths, seed
         How many paths to draw, and the seed of NumPy's generator.
     inflows
-        Paths to replay instead, of shape (paths, T).
+        Paths to replay instead, of shape (paths, T). A table's columns are taken in order, with a
+        warning if their labels name other seasons than those of a fitted inflow.
     carry
         Take the paths as consecutive years: each starts with the level and the last inflow of the
         one before, and with no bound broken. This gives the long run of a horizon that repeats;
@@ -230,7 +233,7 @@ def inflows_to_run(
     if given is None:
         by_stage, last = drawn_inflows(model, paths, _checks.generator(seed), carry)
     else:
-        by_stage, last = given_inflows(model.problem, given).T, None
+        by_stage, last = given_inflows("inflows", given, model.problem.inflow).T, None
     if carry:
         last = np.append(model.usual_last_inflow, by_stage[-1, :-1])
     elif last is None and (model.repeat or model.problem.inflow.last_inflow is not None):
@@ -257,13 +260,13 @@ def drawn_inflows(
     return chain.from_noise(noise, chain.scores_before(noise, first)), None
 
 
-def given_inflows(problem: Problem, inflows: ArrayLike) -> Array:
-    array = np.atleast_2d(_checks.numbers("inflows", inflows))
-    if array.ndim != 2 or array.shape[1] != problem.stages:
+def given_inflows(name: str, paths: ArrayLike, inflow: Inflow) -> Array:
+    """A copy of a user's `paths`, checked against the stages of `inflow`."""
+    array, stages = np.atleast_2d(_checks.numbers(name, paths)), inflow.stages
+    if array.ndim != 2 or array.shape[1] != stages:
         raise ValueError(
-            f"inflows must have shape (paths, {problem.stages}), a row a path, not {array.shape}"
+            f"{name} must have shape (paths, {stages}), a row a path, not {array.shape}"
         )
-    _checks.count(
-        "the number of inflow paths", len(array), _checks.MAX_PATH_STAGES // problem.stages
-    )
+    _checks.count("the number of inflow paths", len(array), _checks.MAX_PATH_STAGES // stages)
+    warn_of_misplaced_paths(name, paths, inflow)
     return np.array(array, order="F")

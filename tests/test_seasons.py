@@ -4,7 +4,9 @@ import warnings
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 from cases import physical_case
@@ -81,6 +83,107 @@ def test_labels_that_may_be_months_are_warned_of():
     with pytest.warns(UserWarning, match="labelled 1 is used for October") as caught:
         assert laid(pd.Series(BY_MONTH, range(1, 13)), fitted()) == tuple(BY_MONTH)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [
+        ([1, 10, 11, 12], "labelled 1 is used for October"),
+        ([10, 12, 11, 1], "labelled 12 is used for November"),
+    ],
+)
+def test_labels_of_part_of_a_year_are_warned_of(labels, words):
+    with pytest.warns(UserWarning, match=words):
+        laid(pd.Series(5000.0, labels), fitted(stages=4))
+    assert laid(pd.Series(BY_MONTH[:4], [1, 2, 3, 4]), fitted(stages=4)) == tuple(BY_MONTH[:4])
+
+
+def test_labels_that_may_be_weeks_are_warned_of():
+    days = pd.date_range("2001", "2011")
+    record = pd.Series(np.random.default_rng(0).lognormal(5, 0.3, len(days)), days)
+    with warnings.catch_warnings(action="ignore"):
+        inflow = dcc.fit_inflow(record, unit="m3/s", volume_unit="hm3", step="week", start=40)
+    upper = pd.Series(5000.0 + np.arange(52), range(1, 53))
+    with pytest.warns(UserWarning, match="labelled 1 is used for week 40"):
+        laid(upper, inflow)
+    assert laid(upper[list(inflow.seasons)], inflow)[0] == upper[40]
+
+
+LAKE = dcc.Reservoir(0, 5000, 100, 0, 1)
+CLOSED = SimpleNamespace(release=lambda stage, level: 0)
+BOTH_CLOSED = SimpleNamespace(release=lambda stage, levels: (0, 0))
+
+
+def replayed(paths, inflow):
+    problem = dcc.Problem(LAKE, inflow, accounting="physical")
+    return dcc.simulate(problem, CLOSED, inflows=paths).inflows
+
+
+def replayed_in_series(paths, local):
+    river = cascade.Cascade([LAKE, LAKE], fitted(), local=fitted().laws)
+    return cascade.simulate(river, BOTH_CLOSED, inflows=paths, local=local).local
+
+
+def table(columns, index=(2001, 2002)):
+    return pd.DataFrame(np.arange(2.0 * len(columns)).reshape(2, -1), index, columns)
+
+
+@pytest.mark.parametrize(
+    "paths",
+    [
+        table(NAMES),
+        table(range(1, 13)),
+        table(pd.Index(range(1, 13), name="month")),
+        table(pd.MultiIndex.from_product([["volume"], range(1, 13)])),
+        pd.Series(1.0, pd.date_range("2001-01", periods=12, freq="MS")),
+    ],
+)
+def test_paths_that_begin_in_another_month_are_warned_of(paths):
+    bare, words = paths.to_numpy(), "is taken in its order.* (1|January) is used for October"
+    with pytest.warns(UserWarning, match=f"^inflows {words}") as caught:
+        assert (replayed(paths, fitted()) == bare).all()
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match=f"^inflows {words}"):
+        replayed_in_series(paths, bare)
+    with pytest.warns(UserWarning, match=f"^local {words}"):
+        replayed_in_series(bare, paths)
+
+
+def test_paths_of_two_years_are_warned_of_too():
+    with pytest.warns(UserWarning, match="January is used for October"):
+        replayed(table([*NAMES, *NAMES]), fitted(stages=24))
+
+
+@pytest.mark.parametrize(
+    ("columns", "fit"),
+    [
+        (np.roll(NAMES, 3), {}),
+        (np.roll(range(1, 13), 3), {}),
+        (range(12), {}),
+        ([f"stage {t}" for t in range(12)], {}),
+        (range(1, 25), {"stages": 24}),
+        (range(1, 4), {"stages": 3}),
+        (range(1, 4), {"step": "year", "stages": 3}),
+        (pd.date_range("2001", periods=3, freq="YS"), {"step": "year", "stages": 3}),
+    ],
+)
+def test_paths_in_order_pass(columns, fit):
+    assert (replayed(table(columns), fitted(**fit)) == table(columns).to_numpy()).all()
+
+
+def test_two_tables_of_different_years_are_warned_of():
+    paths = table(range(12))
+    with pytest.warns(UserWarning, match="row 2002 goes with row 2003") as caught:
+        replayed_in_series(paths, table(range(12), [2001, 2003]))
+    assert caught[0].filename == __file__
+    for local in (paths, paths.to_numpy(), paths.to_numpy().tolist()):
+        assert (replayed_in_series(paths, local) == paths.to_numpy()).all()
+
+
+def test_local_laws_may_be_a_dict_by_month():
+    local = {name: stats.norm(month, 0.1) for month, name in enumerate(NAMES, start=1)}
+    river = cascade.Cascade([LAKE, LAKE], fitted(), local=local)
+    assert [law.mean() for law in river.local] == [10, 11, 12, *range(1, 10)]
 
 
 def test_a_year_of_values_repeats_beside_a_full_list():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._model.lookup import State, float_or_array
 from dcc._solver.axis import Axis, Index
+from dcc.cascade.river import NAMES
 
 
 class RuleStage(NamedTuple):
@@ -28,6 +29,11 @@ class RuleStage(NamedTuple):
 
 def pair(name: str, value: Any) -> list[Array]:
     """An upstream and a downstream number, or array of numbers, in one shape."""
+    if hasattr(value, "keys") and set(value.keys()) == set(NAMES):
+        value = [value[each] for each in NAMES]
+    elif isinstance(value, Mapping) or hasattr(value, "columns"):
+        # Unpacking would give their labels, and not their numbers.
+        raise ValueError(f"{name} must be a pair, or have the keys 'upstream' and 'downstream'")
     try:
         first, second = value
     except (TypeError, ValueError):
@@ -65,7 +71,8 @@ class Rule:
         stage
             Counted from 1.
         levels
-            The upstream and the downstream level at the start of the stage.
+            The upstream and the downstream level at the start of the stage: a pair, or a dict or
+            a pandas object with the keys ``"upstream"`` and ``"downstream"``.
         last_inflow
             The upstream inflow of the stage before. Needed when inflows are correlated: from stage
             2 on, and in stage 1 too if the horizon repeats.

@@ -92,7 +92,8 @@ def simulate(
     paths, seed
         How many paths to draw, and the seed of NumPy's generator.
     inflows, local
-        Upstream and local inflows to replay instead, each of shape (paths, T).
+        Upstream and local inflows to replay instead, each of shape (paths, T). They are taken as
+        in `dcc.simulate`, and paired in order, with a warning if their rows have different labels.
     carry
         Take the paths as consecutive years, as `dcc.simulate` does.
     """
@@ -112,15 +113,28 @@ def simulate(
             joining = model.local_paths(upstream, seed.standard_normal(upstream.shape))
         else:
             upstream, last = simulation.inflows_to_run(model.upstream, paths, seed, inflows, carry)
-            joining = np.atleast_2d(_checks.numbers("local", local)).T.copy()
+            joining = simulation.given_inflows("local", local, river.inflow).T
             if joining.shape != upstream.shape:
                 raise ValueError(
                     f"local must have the shape of inflows, {upstream.T.shape}, "
                     f"not {joining.T.shape}"
                 )
+            _warn_of_other_rows(inflows, local)
         run = Paths(model.models, ask, [upstream, joining], last, progress)
         up, down = simulation.simulations(run, carry, in_batches=type(policy) is Rule)
     return Simulation(upstream=up, downstream=down, local=joining.T)
+
+
+def _warn_of_other_rows(inflows: Any, local: Any) -> None:
+    """Tables of different years would lose the correlation between the two inflows."""
+    if hasattr(inflows, "axes") and hasattr(local, "axes"):
+        for up, joining in zip(inflows.index, local.index, strict=False):
+            if str(up) != str(joining):
+                _checks.warn(
+                    f"inflows and local are paired in order, so row {up} goes with row {joining}. "
+                    "Give both the same rows; if they belong together, give arrays without labels"
+                )
+                return
 
 
 def _ask(

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.interpolate import interpn
@@ -259,3 +260,24 @@ def test_a_damaged_file(tmp_path, damage, signed, message):
     (tmp_path / "rule.json").write_text(json.dumps(saved))
     with pytest.raises(ValueError, match=message):
         cascade.load(tmp_path / "rule.json")
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series, pd.DataFrame])
+def test_levels_go_by_their_labels(kind):
+    rule = cascade.load(SAVED).policy
+    up, down = (2.9, 1.1) if kind is pd.Series else ([2.9, 2.5], [1.1, 1.3])
+    expected = rule.release(2, (up, down), 1)
+    assert not np.allclose(expected, rule.release(2, (down, up), 1))
+    assert np.array_equal(rule.release(2, kind({"downstream": down, "upstream": up}), 1), expected)
+
+
+@pytest.mark.parametrize("levels", [pd.DataFrame([[2.9, 1.1]]), {0: 2.9, 1: 1.1}, {"up": 2}])
+def test_labels_are_not_taken_for_levels(levels):
+    with pytest.raises(ValueError, match="keys 'upstream' and 'downstream'"):
+        cascade.load(SAVED).policy.release(2, levels, 1)
+
+
+@pytest.mark.parametrize("function", [dcc.solve, dcc.solve_static, dcc.max_safety])
+def test_the_functions_for_one_reservoir_point_to_the_cascades(function):
+    with pytest.raises(ValueError, match=r"functions of dcc\.cascade"):
+        function(RIVER)
