@@ -21,7 +21,7 @@ from dcc._checks import Array
 from dcc._model import plant_checks
 from dcc._model.physics import Curve
 from dcc._model.plausibility import unit_hint
-from dcc._model.seasons import STAGES_A_YEAR, BySeason, ByStage, by_stage, over_stages
+from dcc._model.seasons import STAGES_A_YEAR, ByMonth, ByStage, by_stage, over_stages
 from dcc.inflow import Inflow
 
 _BY_STAGE = (
@@ -137,7 +137,7 @@ class Reservoir:
     def _check_stage_by_stage(self) -> None:
         lists = {n: v for n in _BY_STAGE if isinstance(v := getattr(self, n), tuple)}
         lengths = {len(values) for values in lists.values()}
-        labelled = any(isinstance(values, BySeason) for values in lists.values())
+        labelled = any(isinstance(values, ByMonth) for values in lists.values())
         if labelled or (len(lengths) == 2 and min(lengths) in STAGES_A_YEAR.values()):
             return  # the problem lays these over its stages, and they are checked then
         if len(lengths) > 1 or 0 in lengths:
@@ -265,7 +265,7 @@ class Problem:
             raise ValueError(f"accounting must be 'paper' or 'physical', not {accounting!r}")
         given = {name: getattr(reservoir, name) for name in _BY_STAGE}
         laid = {name: over_stages(name, values, inflow) for name, values in given.items()}
-        if any(isinstance(given[name], BySeason) or given[name] != laid[name] for name in given):
+        if any(isinstance(given[name], ByMonth) or given[name] != laid[name] for name in given):
             reservoir = replace(reservoir, **laid)  # type: ignore[arg-type]
         vars(self).update(
             reservoir=reservoir,

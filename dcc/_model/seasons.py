@@ -17,10 +17,10 @@ ByStage = float | tuple[float, ...]
 _Values = TypeVar("_Values")
 
 
-class BySeason(tuple[float, ...]):
-    """Labelled values. If `certain`, the labels are months; if not, months, weeks or stages."""
+class ByMonth(tuple[float, ...]):
+    """Values with the month of each. Unless `certain`, those may be numbers of weeks or stages."""
 
-    seasons: tuple[int, ...]
+    months: tuple[int, ...]
     certain: bool
     from_dict: bool
 
@@ -34,13 +34,13 @@ def month_number(name: object) -> int | None:
 
 def by_stage(name: str, value: Any, *, infinite: bool = False) -> ByStage:
     """One float, or a tuple of them, which remembers the months if `value` is labelled."""
-    if isinstance(value, BySeason):
+    if isinstance(value, ByMonth):
         return value
     given = list(value.values()) if isinstance(value, Mapping) else value
     return with_seasons(name, _checks.one_or_each(name, given, infinite=infinite), value)
 
 
-def with_seasons(name: str, checked: _Values, value: Any) -> _Values | BySeason:
+def with_seasons(name: str, checked: _Values, value: Any) -> _Values | ByMonth:
     """The `checked` contents of `value`, with the seasons of its labels if it has such."""
     seasons, certain = _seasons_of(value)
     each_once = 0 < len(seasons) == len(set(seasons))
@@ -51,8 +51,8 @@ def with_seasons(name: str, checked: _Values, value: Any) -> _Values | BySeason:
         )
     if not each_once or not isinstance(checked, tuple):
         return checked
-    labelled = BySeason(checked)
-    labelled.seasons, labelled.certain = seasons, certain
+    labelled = ByMonth(checked)
+    labelled.months, labelled.certain = seasons, certain
     labelled.from_dict = isinstance(value, Mapping)
     return labelled
 
@@ -103,7 +103,7 @@ def over_stages(name: str, values: ByStage, inflow: Any) -> ByStage:
     if not isinstance(values, tuple):
         return values
     step, seasons = _calendar(inflow)
-    if isinstance(values, BySeason):
+    if isinstance(values, ByMonth):
         if values.certain and step == "month":
             return _aligned(name, values, seasons)
         if values.from_dict:
@@ -111,7 +111,7 @@ def over_stages(name: str, values: ByStage, inflow: Any) -> ByStage:
                 f"{name} is given by month, but only an inflow fitted by month knows the months "
                 "of its stages; give a list with one value a stage"
             )
-        if misplaced := _misplaced(values.seasons, values.certain, inflow):
+        if misplaced := _misplaced(values.months, values.certain, inflow):
             by_name = ", or label the values with the months' names" * (step == "month")
             _checks.warn(
                 f"{name} is taken in its order, so {misplaced}. Give a list that begins at the "
@@ -127,8 +127,8 @@ def over_stages(name: str, values: ByStage, inflow: Any) -> ByStage:
     return tuple(values[t % year] for t in range(stages))
 
 
-def _aligned(name: str, values: BySeason, seasons: Sequence[int]) -> tuple[float, ...]:
-    given = dict(zip(values.seasons, values, strict=True))
+def _aligned(name: str, values: ByMonth, seasons: Sequence[int]) -> tuple[float, ...]:
+    given = dict(zip(values.months, values, strict=True))
     if missing := [MONTHS[month - 1] for month in dict.fromkeys(seasons) if month not in given]:
         raise ValueError(f"{name} has no value for {', '.join(missing)}; give one for every month")
     return tuple(given[month] for month in seasons)
