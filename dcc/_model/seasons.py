@@ -37,10 +37,10 @@ def by_stage(name: str, value: Any, *, infinite: bool = False) -> ByStage:
     if isinstance(value, ByMonth):
         return value
     given = list(value.values()) if isinstance(value, Mapping) else value
-    return with_seasons(name, _checks.one_or_each(name, given, infinite=infinite), value)
+    return with_months(name, _checks.one_or_each(name, given, infinite=infinite), value)
 
 
-def with_seasons(name: str, checked: _Values, value: Any) -> _Values | ByMonth:
+def with_months(name: str, checked: _Values, value: Any) -> _Values | ByMonth:
     """The `checked` contents of `value`, with the seasons of its labels if it has such."""
     seasons, certain = _seasons_of(value)
     each_once = 0 < len(seasons) == len(set(seasons))
@@ -79,13 +79,15 @@ def _calendar(inflow: Any) -> tuple[str | None, Sequence[int]]:
 def _misplaced(labels: Sequence[int], certain: bool, inflow: Any) -> str | None:
     """In words, the first value that would land in another season if taken in order."""
     step, seasons = _calendar(inflow)
-    are_the_seasons = step in STAGES_A_YEAR and set(labels) == set(seasons)
-    if (certain and step == "month") or (not certain and are_the_seasons):
-        for label, season in zip(labels, seasons, strict=False):
-            if label != season:
-                given = MONTHS[label - 1] if certain else label
-                used = MONTHS[season - 1] if step == "month" else f"week {season}"
-                return f"what is labelled {given} is used for {used}"
+    if certain and step != "month":
+        return None
+    if not certain and (step not in STAGES_A_YEAR or set(labels) != set(seasons)):
+        return None  # the labels more likely count the stages
+    for label, season in zip(labels, seasons, strict=False):
+        if label != season:
+            given = MONTHS[label - 1] if certain else label
+            used = MONTHS[season - 1] if step == "month" else f"week {season}"
+            return f"what is labelled {given} is used for {used}"
     return None
 
 

@@ -15,7 +15,7 @@ from dcc._checks import Array
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
 from dcc._model.plausibility import unit_hint
-from dcc._model.seasons import ByStage, by_stage, over_stages, with_seasons
+from dcc._model.seasons import ByStage, by_stage, over_stages, with_months
 from dcc._solver.program import Program
 from dcc._view import Model
 from dcc.inflow import Inflow
@@ -141,7 +141,7 @@ def _checked_local(local: Any, inflow: Inflow) -> Any:
         raise ValueError(f"local: {error}") from None
     if len(laws) != inflow.stages:
         raise ValueError(f"local has {len(laws)} laws; give {inflow.stages}, one a stage")
-    return over_stages("local", with_seasons("local", laws, local), inflow)
+    return over_stages("local", with_months("local", laws, local), inflow)
 
 
 def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:

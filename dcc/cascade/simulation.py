@@ -127,14 +127,15 @@ def simulate(
 
 def _warn_of_other_rows(inflows: Any, local: Any) -> None:
     """Tables of different years would lose the correlation between the two inflows."""
-    if hasattr(inflows, "axes") and hasattr(local, "axes"):
-        for up, joining in zip(inflows.index, local.index, strict=False):
-            if str(up) != str(joining):
-                _checks.warn(
-                    f"inflows and local are paired in order, so row {up} goes with row {joining}. "
-                    "Give both the same rows; if they belong together, give arrays without labels"
-                )
-                return
+    if not (hasattr(inflows, "axes") and hasattr(local, "axes")):
+        return  # only pandas objects have labels
+    for up, joining in zip(inflows.index, local.index, strict=False):
+        if str(up) != str(joining):
+            _checks.warn(
+                f"inflows and local are paired in order, so row {up} goes with row {joining}. "
+                "Give both the same rows; if they belong together, give arrays without labels"
+            )
+            return
 
 
 def _ask(
