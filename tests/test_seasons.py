@@ -72,6 +72,19 @@ def test_a_cascades_labels_that_may_be_months_are_warned_of():
     assert {str(each.message).split()[0] for each in caught} == {"cross", "local"}
 
 
+@pytest.mark.parametrize("misplaced", ["price", "upstream", "downstream"])
+def test_a_cascade_warns_of_its_price_and_reservoirs_as_a_problem_does(misplaced):
+    by_number = pd.Series(BY_MONTH, range(1, 13))
+    price = by_number if misplaced == "price" else 1
+    lakes = [
+        replace(LAKE, upper=by_number) if name == misplaced else LAKE
+        for name in ("upstream", "downstream")
+    ]
+    with pytest.warns(UserWarning, match="labelled 1 is used for October") as caught:
+        cascade.Cascade(lakes, fitted(), local=fitted().laws, price=price)
+    assert [each.filename for each in caught] == [__file__]
+
+
 def test_a_warning_from_replace_points_at_the_users_line():
     problem = dcc.Problem(dcc.Reservoir(0, 100, 50, 0, 1), fitted())
     with pytest.warns(UserWarning, match="labelled 1 is used for October") as caught:

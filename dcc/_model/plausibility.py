@@ -10,6 +10,11 @@ from dcc._checks import Array
 # times that. A hundredth of a month's inflow is seven hours of it.
 _LARGEST_TURBINE, _SMALLEST_TURBINE, _SMALLEST_RESERVOIR = 30, 0.01, 0.01
 
+UNIT_ADVICE = (
+    "Check the units: levels, releases and inflows are all volumes in one unit, and a release is a "
+    "volume a stage, not a rate"
+)
+
 
 def unit_hint(inflows: Array, spans: Array, max_release: Array) -> str | None:
     """What looks like a slip of units, given each stage's mean inflow, room and turbine limit."""
@@ -23,7 +28,4 @@ def unit_hint(inflows: Array, spans: Array, max_release: Array) -> str | None:
         oddity = f"the reservoir holds only {room:.2g} times"
     else:
         return None
-    return (
-        f"{oddity} the mean inflow of a stage ({inflow:.4g}). Check the units: levels, releases "
-        "and inflows are all volumes in one unit, and a release is a volume a stage, not a rate"
-    )
+    return f"{oddity} the mean inflow of a stage ({inflow:.4g}). {UNIT_ADVICE}"

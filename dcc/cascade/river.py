@@ -14,7 +14,7 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
-from dcc._model.plausibility import unit_hint
+from dcc._model.plausibility import UNIT_ADVICE, unit_hint
 from dcc._model.seasons import ByStage, by_stage, over_stages, with_months
 from dcc._solver.program import Program
 from dcc._view import Model
@@ -148,7 +148,7 @@ def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:
     """One reservoir's physics and prices. The upstream inflow gives the calendar of both."""
     with warnings.catch_warnings():
         # The hint on units would measure the downstream reservoir against the wrong inflow.
-        warnings.simplefilter("ignore", UserWarning)
+        warnings.filterwarnings("ignore", f".*{UNIT_ADVICE}")
         return Problem(
             reservoir,
             cascade.inflow,
