@@ -29,8 +29,9 @@ class RuleStage(NamedTuple):
 
 def pair(name: str, value: Any) -> list[Array]:
     """An upstream and a downstream number, or array of numbers, in one shape."""
-    if hasattr(value, "keys") and set(value.keys()) == set(NAMES):
-        value = [value[each] for each in NAMES]
+    keys = {str(key).lower(): key for key in value.keys()} if hasattr(value, "keys") else {}  # noqa: SIM118
+    if set(keys) == set(NAMES):
+        value = [value[keys[each]] for each in NAMES]
     elif isinstance(value, Mapping) or hasattr(value, "columns"):
         # Unpacking would give their labels, and not their numbers.
         raise ValueError(f"{name} must be a pair, or have the keys 'upstream' and 'downstream'")

@@ -269,6 +269,7 @@ def test_levels_go_by_their_labels(kind):
     expected = rule.release(2, (up, down), 1)
     assert not np.allclose(expected, rule.release(2, (down, up), 1))
     assert np.array_equal(rule.release(2, kind({"downstream": down, "upstream": up}), 1), expected)
+    assert np.array_equal(rule.release(2, kind({"Downstream": down, "Upstream": up}), 1), expected)
 
 
 @pytest.mark.parametrize("levels", [pd.DataFrame([[2.9, 1.1]]), {0: 2.9, 1: 1.1}, {"up": 2}])
