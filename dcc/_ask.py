@@ -9,6 +9,7 @@ import numpy as np
 from dcc import _checks
 from dcc._calling import Caller
 from dcc._checks import Array
+from dcc._model.labels import misplaced
 from dcc._view import Model
 from dcc.policy import Policy, Rule, Schedule, TargetLevels
 
@@ -25,6 +26,13 @@ class Asker:
             raise ValueError(f"the policy has {stages} stages and the problem {model.stages}")
         self._model, self._warned = model, False
         self.is_ours = type(policy) in FOR_ONE_RESERVOIR
+        labelled = getattr(policy, "_labels", {}) if self.is_ours else {}
+        for name, (seasons, certain) in labelled.items():
+            if fault := misplaced(seasons, certain, model.problem.inflow):
+                _checks.warn(
+                    f"the policy takes {name} in order, so {fault}. Give it a list that begins at "
+                    "the first stage"
+                )
 
     def __call__(self, t: int, level: Array, last_inflow: Array | None, violated: Any) -> Array:
         """The releases of the stage with zero-based index `t`, for flat arrays of states."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dcc import _checks
 from dcc._checks import Array
+from dcc._model.labels import seasons_of
 from dcc._model.lookup import RuleStage, State, float_or_array
 
 __all__ = ["Rule", "Schedule", "TargetLevels"]
@@ -44,6 +45,7 @@ class Schedule:
     def __init__(self, releases: ArrayLike) -> None:
         self.releases = _by_stage("releases", releases)
         self.stages = len(self.releases)
+        self._labels = {"releases": seasons_of(releases)}
         if self.releases.min() < 0:
             raise ValueError(f"releases must be 0 or more, not {self.releases.min():g}")
 
@@ -76,6 +78,8 @@ class TargetLevels:
     ) -> None:
         self.levels = _by_stage("levels", levels)
         self.stages = len(self.levels)
+        given = {"levels": levels, "min_release": min_release, "max_release": max_release}
+        self._labels = {name: seasons_of(values) for name, values in given.items()}
         self.min_release, self.max_release = (
             _checks.spread_over(
                 name, _checks.one_or_each(name, limit, infinite=infinite), self.stages

@@ -19,9 +19,10 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model import plant_checks
+from dcc._model.labels import STAGES_A_YEAR
 from dcc._model.physics import Curve
 from dcc._model.plausibility import unit_hint
-from dcc._model.seasons import STAGES_A_YEAR, ByMonth, ByStage, by_stage, over_stages
+from dcc._model.seasons import ByMonth, ByStage, by_stage, over_stages
 from dcc.inflow import Inflow
 
 _BY_STAGE = (

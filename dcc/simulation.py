@@ -14,8 +14,8 @@ from scipy import stats
 from dcc import _checks
 from dcc._ask import Asker
 from dcc._checks import Array
+from dcc._model.labels import warn_of_misplaced_paths
 from dcc._model.marginal import Marginal
-from dcc._model.seasons import warn_of_misplaced_paths
 from dcc._paths import Paths
 from dcc._progress import Progress
 from dcc._view import Model

@@ -1,14 +1,17 @@
 """Values by month, lists for one year, and hints at a slip of units."""
 
 import warnings
-from dataclasses import replace
-from functools import cache
+from dataclasses import asdict, replace
+from datetime import date
+from functools import cache, partial
 from importlib.resources import files
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from cases import physical_case
 from scipy import stats
 
@@ -22,10 +25,20 @@ FROM_OCTOBER = (*BY_MONTH[9:], *BY_MONTH[:9])
 
 
 @cache
-def fitted(**options):
+def fitted(start="October", volume_unit="hm3", **options):
     record = dcc.read_inflows(files("dcc") / "data" / "delaware_monthly.csv")
     with warnings.catch_warnings(action="ignore"):
-        return dcc.fit_inflow(record, unit="m3/s", volume_unit="hm3", start="October", **options)
+        return dcc.fit_inflow(record, unit="m3/s", volume_unit=volume_unit, start=start, **options)
+
+
+@cache
+def weekly(start=40, **options):
+    days = pd.date_range("2001", "2011")
+    record = pd.Series(np.random.default_rng(0).lognormal(5, 0.3, len(days)), days)
+    with warnings.catch_warnings(action="ignore"):
+        return dcc.fit_inflow(
+            record, unit="m3/s", volume_unit="hm3", step="week", start=start, **options
+        )
 
 
 def laid(upper, inflow, **options):
@@ -112,14 +125,32 @@ def test_labels_of_part_of_a_year_are_warned_of(labels, words):
 
 
 def test_labels_that_may_be_weeks_are_warned_of():
-    days = pd.date_range("2001", "2011")
-    record = pd.Series(np.random.default_rng(0).lognormal(5, 0.3, len(days)), days)
-    with warnings.catch_warnings(action="ignore"):
-        inflow = dcc.fit_inflow(record, unit="m3/s", volume_unit="hm3", step="week", start=40)
+    inflow = weekly()
     upper = pd.Series(5000.0 + np.arange(52), range(1, 53))
     with pytest.warns(UserWarning, match="labelled 1 is used for week 40"):
         laid(upper, inflow)
     assert laid(upper[list(inflow.seasons)], inflow)[0] == upper[40]
+
+
+def dated(first, count, every):
+    return pd.Series(5000.0 + np.arange(count), pd.date_range(first, periods=count, freq=every))
+
+
+def test_dates_that_cannot_be_matched_by_month_are_warned_of():
+    with pytest.warns(UserWarning, match="January is used for October"):
+        assert laid(dated("2001-01", 24, "MS"), fitted(stages=24))[0] == 5000
+    assert laid(dated("2001-10", 24, "MS"), fitted(stages=24)) == tuple(range(5000, 5024))
+    with pytest.warns(UserWarning, match="January is used for week 40"):
+        laid(dated("2001-01", 52, "W"), weekly())
+    with pytest.warns(UserWarning, match="January is used for week 40"):
+        replayed(dated("2001-01", 52, "W"), weekly())
+
+
+@pytest.mark.parametrize("start", [1, 40, 52])
+def test_weeks_in_order_pass_whichever_of_their_days_labels_them(start):
+    for year, day in product(range(2000, 2028), (1, 4, 7)):
+        upper = dated(date.fromisocalendar(year, start, day), 104, "7D")
+        assert laid(upper, weekly(start, stages=104)) == tuple(upper)
 
 
 LAKE = dcc.Reservoir(0, 5000, 100, 0, 1)
@@ -197,6 +228,97 @@ def test_local_laws_may_be_a_dict_by_month():
     local = {name: stats.norm(month, 0.1) for month, name in enumerate(NAMES, start=1)}
     river = cascade.Cascade([LAKE, LAKE], fitted(), local=local)
     assert [law.mean() for law in river.local] == [10, 11, 12, *range(1, 10)]
+
+
+def in_series(inflow, local):
+    return cascade.Cascade([LAKE, LAKE], inflow, local=local)
+
+
+@pytest.mark.parametrize(
+    ("inflow", "local", "words"),
+    [
+        (fitted, lambda: fitted(None).laws, "to October .* local to January"),
+        (lambda: fitted(stages=24), lambda: fitted("April").laws * 2, "local to April"),
+        (lambda: dcc.Inflow(fitted().laws[:6]), lambda: fitted(7).laws[:6], "local to July"),
+        (fitted, lambda: [*fitted().laws[:11], fitted().laws[0]], "stage 12.* local to October"),
+        (fitted, lambda: weekly().laws[:12], "local to week 40"),
+        (fitted, lambda: fitted(volume_unit="TAF").laws, r"1e\+06 m3, but .* 1.23e\+06 m3"),
+        (
+            lambda: fitted(step="year", stages=3),
+            lambda: fitted(None, step="year", stages=3).laws,
+            "the year from October .* the year from January",
+        ),
+    ],
+)
+def test_two_fits_that_differ_are_warned_of(inflow, local, words):
+    with pytest.warns(UserWarning, match=words) as caught:
+        assert in_series(inflow(), local()).local == tuple(local())
+    assert [each.filename for each in caught] == [__file__]
+
+
+def test_two_fits_that_agree_pass():
+    from_january = fitted(None, volume_unit="million m3").laws
+    for local in from_january[9:] + from_january[:9], dict(zip(NAMES, from_january, strict=True)):
+        assert in_series(fitted(), local).local[0] is from_january[9]
+
+
+@pytest.mark.parametrize("run", [partial(dcc.simulate, paths=10), dcc.evaluate])
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [
+        ("releases", dcc.Schedule),
+        ("levels", dcc.TargetLevels),
+        ("max_release", lambda values: dcc.TargetLevels([2000] * 12, max_release=values)),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::dcc.GridWarning")
+def test_a_policy_by_month_that_begins_in_another_month_is_warned_of(run, name, policy):
+    problem = dcc.Problem(LAKE, fitted(correlated=False), accounting="physical")
+    with pytest.warns(UserWarning, match=f"takes {name} in order.* January is used for October"):
+        run(problem, policy(pd.Series(BY_MONTH, NAMES)))
+    in_order = policy(pd.Series(FROM_OCTOBER, np.roll(NAMES, 3)))
+    assert run(problem, in_order).profit == run(problem, policy(FROM_OCTOBER)).profit
+
+
+@pytest.mark.parametrize("february", ["Febuary", "Fe", None])
+def test_months_with_one_that_cannot_be_read_are_warned_of(february):
+    upper = pd.Series(BY_MONTH, [NAMES[0], february, *NAMES[2:]])
+    with pytest.warns(UserWarning, match="January is used for October.*English names"):
+        assert laid(upper, fitted()) == tuple(BY_MONTH)
+    assert laid(upper, fitted("January")) == tuple(BY_MONTH)
+
+
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%Y/%m", "%b %Y", "%b-%y", "%d %B %Y", "%Y-%m-%d %H:%M", "%m"]
+)
+def test_dates_as_text_keep_their_order_and_are_warned_of(form):
+    upper = dated("2027-01", 12, "MS")
+    upper.index = upper.index.strftime(form)
+    with pytest.warns(UserWarning, match="labelled (January|1) is used for October"):
+        assert laid(upper, fitted()) == tuple(upper)
+    assert laid(upper, fitted("January")) == tuple(upper)
+
+
+def test_months_out_of_order_are_warned_of_with_any_inflow():
+    upper, inflow = pd.Series(BY_MONTH, NAMES), dcc.Inflow(fitted().laws)
+    with pytest.warns(UserWarning, match="January follows February"):
+        laid(upper.sort_index(), inflow)
+    for every in ("W", "MS", "QS", "6MS", "YS"):
+        assert laid(dated("2001-10", 12, every), inflow) == tuple(range(5000, 5012))
+
+
+def test_a_problems_values_stay_plain_tuples():
+    problem = dcc.Problem(replace(LAKE, upper=dated("2001-01", 12, "MS")), fitted(), price=BY_MONTH)
+    stored = yaml.safe_load(yaml.safe_dump([asdict(problem.reservoir), problem.price]))
+    assert dcc.Problem(dcc.Reservoir(**stored[0]), fitted()).reservoir == problem.reservoir
+    assert stored[1] == BY_MONTH
+
+
+def test_a_reservoir_that_has_lost_its_labels_is_warned_of():
+    fields = asdict(replace(LAKE, upper=pd.Series(BY_MONTH, NAMES)))
+    with pytest.warns(UserWarning, match="upper has lost its labels"):
+        reservoir = dcc.Reservoir(**fields)
+    assert dcc.Problem(reservoir, fitted()).reservoir.upper == tuple(BY_MONTH)
 
 
 def test_a_year_of_values_repeats_beside_a_full_list():

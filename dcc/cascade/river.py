@@ -141,7 +141,16 @@ def _checked_local(local: Any, inflow: Inflow) -> Any:
         raise ValueError(f"local: {error}") from None
     if len(laws) != inflow.stages:
         raise ValueError(f"local has {len(laws)} laws; give {inflow.stages}, one a stage")
-    return over_stages("local", with_months("local", laws, local), inflow)
+    laid: Any = over_stages("local", with_months("local", laws, local), inflow)
+    for stage, pair in enumerate(zip(inflow.laws, laid, strict=True), start=1):
+        up, joining = (getattr(law, "_fitted_to", None) for law in pair)
+        if up and joining and up != joining:
+            _checks.warn(
+                f"in stage {stage}, inflow was fitted to {up}, but local to {joining}. Give both "
+                "fits the same start, step and volume_unit"
+            )
+            break
+    return laid
 
 
 def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:

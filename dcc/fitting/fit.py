@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dcc import _checks
-from dcc._model.seasons import MONTHS, month_number
+from dcc._model.labels import MONTHS, month_number, season_name
 from dcc.fitting import periods as _periods
 from dcc.fitting import units
 from dcc.fitting.cautions import warn_of_inflated_means, warn_of_missed_tails
@@ -160,6 +160,7 @@ def fit_inflow(
     estimate = sample.estimate(seasons, law, correlated, last_inflow)
     warn_of_inflated_means(sample, estimate.by_season)
     warn_of_missed_tails(sample, estimate.by_season)
+    _mark(estimate.by_season, step, periods, volume_unit)
     fitted = periods["volume"][periods["season"].isin(estimate.by_season)]
     return FittedInflow(
         periods=periods,
@@ -168,6 +169,16 @@ def fit_inflow(
         floor=floor,
         **estimate.arguments,
     )
+
+
+def _mark(laws: dict[int, Any], step: str, periods: pd.DataFrame, volume_unit: str) -> None:
+    """Note on each law what it describes, so that a cascade can tell if its two fits differ."""
+    unit = units.in_base_unit(volume_unit)
+    for season, law in laws.items():
+        period = season_name(step, season)
+        if step == "year":
+            period += f" from {MONTHS[periods.index[0].month - 1]}"
+        law._fitted_to = f"{period} in units of {unit}"  # noqa: SLF001
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

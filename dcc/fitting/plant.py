@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dcc._checks import Array
-from dcc._model.seasons import MONTHS, month_number
+from dcc._model.labels import MONTHS, month_number
 from dcc.fitting.fit import first_season
 from dcc.fitting.units import DAY, _by_name, _split_factor, conversion
 from dcc.problem import Reservoir

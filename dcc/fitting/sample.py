@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from dcc._checks import Array
+from dcc._model.labels import season_name
 from dcc._model.marginal import FAR_SCORE, Marginal
-from dcc._model.seasons import MONTHS
 from dcc.fitting.periods import SEASONS
 
 # Each family of laws, and SciPy's name for it.
@@ -74,9 +74,7 @@ class Sample:
         return replace(self, **arrays)  # type: ignore[arg-type]
 
     def name(self, season: int) -> str:
-        if self.step == "month":
-            return MONTHS[season - 1]
-        return f"week {season}" if self.step == "week" else "the year"
+        return season_name(self.step, season)
 
     def complete(self, season: int) -> NDArray[np.bool_]:
         return np.asarray((self.seasons == season) & ~np.isnan(self.volumes))

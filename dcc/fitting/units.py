@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 DAY = 86_400.0
 _CUBIC_FOOT = 0.3048**3
@@ -80,6 +80,12 @@ def conversion(unit: object, volume_unit: object) -> Unit:
             "give both as water, or both as energy"
         )
     return given._replace(size=given.size / wanted.size)
+
+
+def in_base_unit(volume_unit: str) -> str:
+    """A valid `volume_unit` in m3 or MWh, so that all its names give the same text."""
+    unit = cast(Unit, _parse(volume_unit))
+    return f"{unit.size:.3g} {'MWh' if unit.energy else 'm3'}"
 
 
 def _parse(text: object) -> Unit | None:

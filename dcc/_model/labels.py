@@ -1,0 +1,106 @@
+"""Which seasons the labels of a dict or a pandas object name, and whether they fit the stages."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Any
+
+from dcc import _checks
+
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+STAGES_A_YEAR = {"month": 12, "week": 52}
+
+
+def month_number(name: object) -> int | None:
+    """The month with this English name, of which three letters are enough."""
+    text = name.strip().rstrip(".").lower() if isinstance(name, str) else ""
+    found = [n for n, month in enumerate(MONTHS, start=1) if month.lower().startswith(text)]
+    return found[0] if len(text) >= 3 and found else None
+
+
+def labels_of(value: Any) -> list[Any]:
+    keys = value.keys() if hasattr(value, "keys") else ()
+    # A pivot table has the season at the last level of its labels.
+    return [key[-1] if isinstance(key, tuple) else key for key in keys]
+
+
+def seasons_of(value: Any) -> tuple[tuple[int, ...], bool]:
+    """The seasons that a value's labels may stand for, and whether they certainly are months.
+
+    Among months, a label that names none gives 0.
+    """
+    labels = labels_of(value)
+    if any(months := tuple(map(_month_of, labels))):
+        return months, True
+    labels = [int(each) if isinstance(each, str) and each.isdecimal() else each for each in labels]
+    if not set(labels) <= set(range(1, STAGES_A_YEAR["week"] + 1)):
+        return (), False
+    is_a_year = sorted(labels) == list(range(1, 13))
+    certain = is_a_year and "month" in str(getattr(value.keys(), "name", "")).lower()
+    return tuple(map(int, labels)), certain
+
+
+def _month_of(label: Any) -> int:
+    """The month of a date, or of text such as "October", "Oct 2027" or "2027-10-01"; else 0."""
+    if not isinstance(label, str):
+        return int(getattr(label, "month", 0))
+    if year_first := re.match(r"\d{4}[-/](0[1-9]|1[0-2])\b", label):
+        return int(year_first[1])
+    return month_number(label.strip("0123456789 -/,")) or 0
+
+
+def season_name(step: str, season: int) -> str:
+    if step == "month":
+        return MONTHS[season - 1]
+    return f"week {season}" if step == "week" else "the year"
+
+
+def calendar(inflow: Any) -> tuple[str | None, Sequence[int]]:
+    """The length and the season of the stages. Only a fitted inflow knows them."""
+    return getattr(inflow, "step", None), getattr(inflow, "seasons", ())
+
+
+def misplaced(labels: Sequence[int], certain: bool, inflow: Any) -> str | None:
+    """In words, the first value that would land in another season if taken in order."""
+    step, seasons = calendar(inflow)
+    if step is None and certain:
+        return _step_back(labels)
+    if step not in STAGES_A_YEAR:
+        return None
+    if not certain and set(labels) != set(seasons):
+        return None  # the labels more likely count the stages
+    for label, season in zip(labels, seasons, strict=False):
+        right = _months_near(season) if certain and step == "week" else {season}
+        if label and label not in right:
+            given = MONTHS[label - 1] if certain else label
+            return f"what is labelled {given} is used for {season_name(step, season)}"
+    return None
+
+
+def _step_back(months: Sequence[int]) -> str | None:
+    """Whatever the first stage's month, months in the order of the alphabet are wrong."""
+    for first, second in pairwise(filter(None, months)):
+        if (second - first) % 12 > 6:
+            return f"{MONTHS[second - 1]} follows {MONTHS[first - 1]}"
+    return None
+
+
+def _months_near(week: int) -> set[int]:
+    """A week's date may be its first day or its last, and it moves from year to year."""
+    thursday = date.fromisocalendar(2001, week, 4)
+    return {(thursday + timedelta(days)).month for days in (-14, 14)}
+
+
+def warn_of_misplaced_paths(name: str, paths: Any, inflow: Any) -> None:
+    """Their columns cannot just be sorted, since a row would then jump back in time."""
+    if fault := misplaced(*seasons_of(paths), inflow):
+        _checks.warn(
+            f"{name} is taken in its order, so {fault}. Cut the record into paths that begin "
+            "at the first stage; if they do already, give an array without labels"
+        )
