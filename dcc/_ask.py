@@ -26,12 +26,13 @@ class Asker:
             raise ValueError(f"the policy has {stages} stages and the problem {model.stages}")
         self._model, self._warned = model, False
         self.is_ours = type(policy) in FOR_ONE_RESERVOIR
-        labelled = getattr(policy, "_labels", {}) if self.is_ours else {}
-        for name, (seasons, certain) in labelled.items():
-            if fault := misplaced(seasons, certain, model.problem.inflow):
+        # Of our policies, a schedule and target levels remember how their values were labelled.
+        labelled = getattr(policy, "_seasons", {}) if self.is_ours else {}
+        for name, seasons in labelled.items():
+            if fault := misplaced(seasons, model.problem.inflow):
                 _checks.warn(
-                    f"the policy takes {name} in order, so {fault}. Give it a list that begins at "
-                    "the first stage"
+                    f"the policy takes {name} in order, so {fault}. Give it a list in the order "
+                    "of the stages"
                 )
 
     def __call__(self, t: int, level: Array, last_inflow: Array | None, violated: Any) -> Array:

@@ -45,7 +45,7 @@ class Schedule:
     def __init__(self, releases: ArrayLike) -> None:
         self.releases = _by_stage("releases", releases)
         self.stages = len(self.releases)
-        self._labels = {"releases": seasons_of(releases)}
+        self._seasons = {"releases": seasons_of(releases)}
         if self.releases.min() < 0:
             raise ValueError(f"releases must be 0 or more, not {self.releases.min():g}")
 
@@ -79,7 +79,7 @@ class TargetLevels:
         self.levels = _by_stage("levels", levels)
         self.stages = len(self.levels)
         given = {"levels": levels, "min_release": min_release, "max_release": max_release}
-        self._labels = {name: seasons_of(values) for name, values in given.items()}
+        self._seasons = {name: seasons_of(values) for name, values in given.items()}
         self.min_release, self.max_release = (
             _checks.spread_over(
                 name, _checks.one_or_each(name, limit, infinite=infinite), self.stages

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model import plant_checks
-from dcc._model.labels import STAGES_A_YEAR
+from dcc._model.labels import STAGES_A_YEAR, Seasons, seasons_of
 from dcc._model.physics import Curve
 from dcc._model.plausibility import unit_hint
 from dcc._model.seasons import ByMonth, ByStage, by_stage, over_stages
@@ -130,9 +130,15 @@ class Reservoir:
         )
         self._check_stage_by_stage()
         self._check_range()
+        given = lower, upper, dead, capacity, min_release, max_release, max_bypass, evaporation
+        for name, seasons in zip(_BY_STAGE, map(seasons_of, given), strict=True):
+            # A problem checks the labels against its stages. `ByMonth` has its own.
+            if seasons.numbers and not isinstance(getattr(self, name), ByMonth):
+                vars(self).setdefault("_seasons", {})[name] = seasons
 
     def __repr__(self) -> str:
-        shown = [name for name in vars(self) if name not in _PLANT or _is_set(self, name)]
+        names = [field.name for field in fields(self)]
+        shown = [name for name in names if name not in _PLANT or _is_set(self, name)]
         return f"Reservoir({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)})"
 
     def _check_stage_by_stage(self) -> None:
@@ -264,15 +270,11 @@ class Problem:
                 )
         if not isinstance(accounting, str) or accounting not in ("paper", "physical"):
             raise ValueError(f"accounting must be 'paper' or 'physical', not {accounting!r}")
-        given = {name: getattr(reservoir, name) for name in _BY_STAGE}
-        laid = {name: over_stages(name, values, inflow) for name, values in given.items()}
-        if any(isinstance(given[name], ByMonth) or given[name] != laid[name] for name in given):
-            reservoir = replace(reservoir, **laid)  # type: ignore[arg-type]
         vars(self).update(
-            reservoir=reservoir,
+            reservoir=_over_stages(reservoir, inflow),
             inflow=inflow,
             safety=_safety(safety),
-            price=over_stages("price", by_stage("price", price), inflow),
+            price=over_stages("price", by_stage("price", price), seasons_of(price), inflow),
             accounting=accounting,
             blocks=None if blocks is None else plant_checks.blocks(blocks),
             repeat=_checks.flag("repeat", repeat),
@@ -313,6 +315,19 @@ class Problem:
             raise ValueError("final has no meaning when the horizon repeats; leave it out")
         if self.repeat:
             self.inflow._year_after_year  # noqa: B018, SLF001 (refuses if the years have no link)
+
+
+def _over_stages(reservoir: Reservoir, inflow: Inflow) -> Reservoir:
+    """The reservoir with its values in the order of the stages, and without labels."""
+    seasons = getattr(reservoir, "_seasons", {})
+    given = {name: getattr(reservoir, name) for name in _BY_STAGE}
+    laid = {
+        name: over_stages(name, values, seasons.get(name, Seasons()), inflow)
+        for name, values in given.items()
+    }
+    if seasons or laid != given or any(isinstance(each, ByMonth) for each in given.values()):
+        return replace(reservoir, **laid)  # type: ignore[arg-type]
+    return reservoir
 
 
 def _safety(value: Any) -> float:

@@ -301,10 +301,62 @@ def test_dates_as_text_keep_their_order_and_are_warned_of(form):
 
 def test_months_out_of_order_are_warned_of_with_any_inflow():
     upper, inflow = pd.Series(BY_MONTH, NAMES), dcc.Inflow(fitted().laws)
-    with pytest.warns(UserWarning, match="January follows February"):
+    with pytest.warns(UserWarning, match="August comes right after April"):
         laid(upper.sort_index(), inflow)
-    for every in ("W", "MS", "QS", "6MS", "YS"):
+    for every in ("W", "MS", "QS", "8MS", "YS"):
         assert laid(dated("2001-10", 12, every), inflow) == tuple(range(5000, 5012))
+
+
+@pytest.mark.parametrize(
+    ("labels", "inflow"),
+    [
+        (pd.RangeIndex(1, 13, name="stage"), fitted),
+        (["lok", "mar", "jou"], lambda: fitted(stages=3)),
+        (pd.to_datetime(["2027-10-01", ""]), lambda: fitted(stages=2)),
+        ([f"2027-{week:02}" for week in range(1, 53)], lambda: weekly(1)),
+    ],
+)
+def test_labels_that_name_no_other_month_pass(labels, inflow):
+    values = pd.Series(5000.0 + np.arange(len(labels)), labels)
+    problem = dcc.Problem(LAKE, inflow(), price=values, accounting="physical")
+    assert problem.price == laid(values, inflow()) == tuple(values)
+    assert dcc.simulate(problem, dcc.Schedule(values), 2).profit > 0
+
+
+def test_a_reservoir_with_dates_that_keep_their_order_holds_plain_tuples():
+    upper = dated("2027-01", 24, "MS")
+    reservoir, bare = replace(LAKE, upper=upper), replace(LAKE, upper=list(upper))
+    assert dcc.Reservoir(**yaml.safe_load(yaml.safe_dump(asdict(reservoir)))) == reservoir == bare
+    assert repr(reservoir) == repr(bare)
+    with pytest.raises(ValueError, match="must not exceed max_release"):
+        replace(LAKE, upper=upper, min_release=10, max_release=5)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        *[(name, 0) for name in ("lower", "dead", "min_release", "max_bypass", "evaporation")],
+        *[(name, 5000) for name in ("upper", "capacity", "max_release")],
+    ],
+)
+def test_the_warning_of_misplaced_dates_names_its_argument(name, value):
+    given = {"max_release": 900} | {name: 0 * dated("2027-01", 24, "MS") + value}
+    with pytest.warns(UserWarning, match=f"^{name} is taken in its order"):
+        dcc.Problem(replace(LAKE, **given), fitted(stages=24), accounting="physical")
+
+
+def test_a_cascade_warns_once_of_each_value_with_misplaced_dates():
+    inflow, values = fitted(stages=24), dated("2027-01", 24, "MS")
+    with pytest.warns(UserWarning, match="January is used for October") as caught:
+        river = cascade.Cascade(
+            [LAKE, replace(LAKE, upper=values)],
+            inflow,
+            local=pd.Series(inflow.laws, values.index),
+            cross=values / 1e4,
+            price=values,
+        )
+    assert [str(each.message).split()[0] for each in caught] == ["price", "local", "cross", "upper"]
+    assert replace(river, safety=0.5).price == tuple(values)
 
 
 def test_a_problems_values_stay_plain_tuples():

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from dcc import _checks
 
@@ -15,6 +15,16 @@ MONTHS = (
     *("July", "August", "September", "October", "November", "December"),
 )
 STAGES_A_YEAR = {"month": 12, "week": 52}
+
+
+class Seasons(NamedTuple):
+    """The season that each label names. Unless `are_months`, they may be weeks or stages too.
+
+    Among months, a label that names none gives 0.
+    """
+
+    numbers: tuple[int, ...] = ()
+    are_months: bool = False
 
 
 def month_number(name: object) -> int | None:
@@ -30,29 +40,32 @@ def labels_of(value: Any) -> list[Any]:
     return [key[-1] if isinstance(key, tuple) else key for key in keys]
 
 
-def seasons_of(value: Any) -> tuple[tuple[int, ...], bool]:
-    """The seasons that a value's labels may stand for, and whether they certainly are months.
-
-    Among months, a label that names none gives 0.
-    """
+def seasons_of(value: Any) -> Seasons:
     labels = labels_of(value)
-    if any(months := tuple(map(_month_of, labels))):
-        return months, True
-    labels = [int(each) if isinstance(each, str) and each.isdecimal() else each for each in labels]
-    if not set(labels) <= set(range(1, STAGES_A_YEAR["week"] + 1)):
-        return (), False
-    is_a_year = sorted(labels) == list(range(1, 13))
-    certain = is_a_year and "month" in str(getattr(value.keys(), "name", "")).lower()
-    return tuple(map(int, labels)), certain
+    if not labels:
+        return Seasons()
+    months = tuple(map(_month_of, labels))
+    if months.count(0) <= len(months) / 2:
+        return Seasons(months, are_months=True)
+    numbers = [int(each) if isinstance(each, str) and each.isdecimal() else each for each in labels]
+    heading = str(getattr(value.keys(), "name", "")).lower()
+    if heading == "stage" or not set(numbers) <= set(range(1, STAGES_A_YEAR["week"] + 1)):
+        return Seasons()
+    return Seasons(tuple(map(int, numbers)), _is_a_year(numbers) and "month" in heading)
 
 
 def _month_of(label: Any) -> int:
     """The month of a date, or of text such as "October", "Oct 2027" or "2027-10-01"; else 0."""
     if not isinstance(label, str):
-        return int(getattr(label, "month", 0))
+        month = getattr(label, "month", 0)
+        return int(month) if month in range(1, 13) else 0  # a missing date has NaN
     if year_first := re.match(r"\d{4}[-/](0[1-9]|1[0-2])\b", label):
         return int(year_first[1])
     return month_number(label.strip("0123456789 -/,")) or 0
+
+
+def _is_a_year(months: Sequence[int]) -> bool:
+    return sorted(months) == list(range(1, 13))
 
 
 def season_name(step: str, season: int) -> str:
@@ -66,28 +79,26 @@ def calendar(inflow: Any) -> tuple[str | None, Sequence[int]]:
     return getattr(inflow, "step", None), getattr(inflow, "seasons", ())
 
 
-def misplaced(labels: Sequence[int], certain: bool, inflow: Any) -> str | None:
+def misplaced(labelled: Seasons, inflow: Any) -> str | None:
     """In words, the first value that would land in another season if taken in order."""
-    step, seasons = calendar(inflow)
-    if step is None and certain:
-        return _step_back(labels)
+    (numbers, are_months), (step, seasons) = labelled, calendar(inflow)
     if step not in STAGES_A_YEAR:
-        return None
-    if not certain and set(labels) != set(seasons):
+        return _out_of_turn(numbers) if are_months and _is_a_year(numbers) else None
+    if not are_months and set(numbers) != set(seasons):
         return None  # the labels more likely count the stages
-    for label, season in zip(labels, seasons, strict=False):
-        right = _months_near(season) if certain and step == "week" else {season}
-        if label and label not in right:
-            given = MONTHS[label - 1] if certain else label
+    for number, season in zip(numbers, seasons, strict=False):
+        right = _months_near(season) if are_months and step == "week" else {season}
+        if number and number not in right:
+            given = MONTHS[number - 1] if are_months else number
             return f"what is labelled {given} is used for {season_name(step, season)}"
     return None
 
 
-def _step_back(months: Sequence[int]) -> str | None:
-    """Whatever the first stage's month, months in the order of the alphabet are wrong."""
-    for first, second in pairwise(filter(None, months)):
-        if (second - first) % 12 > 6:
-            return f"{MONTHS[second - 1]} follows {MONTHS[first - 1]}"
+def _out_of_turn(months: Sequence[int]) -> str | None:
+    """Whichever month a year begins with, it is wrong if sorted alphabetically, say."""
+    for first, second in pairwise(months):
+        if second != first % 12 + 1:
+            return f"{MONTHS[second - 1]} comes right after {MONTHS[first - 1]}"
     return None
 
 
@@ -99,7 +110,7 @@ def _months_near(week: int) -> set[int]:
 
 def warn_of_misplaced_paths(name: str, paths: Any, inflow: Any) -> None:
     """Their columns cannot just be sorted, since a row would then jump back in time."""
-    if fault := misplaced(*seasons_of(paths), inflow):
+    if fault := misplaced(seasons_of(paths), inflow):
         _checks.warn(
             f"{name} is taken in its order, so {fault}. Cut the record into paths that begin "
             "at the first stage; if they do already, give an array without labels"

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from dcc import _checks
 from dcc._checks import Array
+from dcc._model.labels import seasons_of
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
 from dcc._model.plausibility import UNIT_ADVICE, unit_hint
@@ -87,7 +88,7 @@ class Cascade:
             blocks=shared.blocks,
             repeat=shared.repeat,
             local=_checked_local(local, inflow),
-            cross=over_stages("cross", by_stage("cross", cross), inflow),
+            cross=over_stages("cross", by_stage("cross", cross), seasons_of(cross), inflow),
         )
         if np.abs(self.cross).max() >= 1:
             raise ValueError(f"cross must lie strictly between -1 and 1, not {self.cross!r}")
@@ -141,7 +142,7 @@ def _checked_local(local: Any, inflow: Inflow) -> Any:
         raise ValueError(f"local: {error}") from None
     if len(laws) != inflow.stages:
         raise ValueError(f"local has {len(laws)} laws; give {inflow.stages}, one a stage")
-    laid: Any = over_stages("local", with_months("local", laws, local), inflow)
+    laid: Any = over_stages("local", with_months("local", laws, local), seasons_of(local), inflow)
     for stage, pair in enumerate(zip(inflow.laws, laid, strict=True), start=1):
         up, joining = (getattr(law, "_fitted_to", None) for law in pair)
         if up and joining and up != joining:
