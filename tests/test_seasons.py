@@ -22,6 +22,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 NAMES = pd.date_range("2001-01", periods=12, freq="MS").month_name()
 BY_MONTH = [5000.0 + month for month in range(1, 13)]
 FROM_OCTOBER = (*BY_MONTH[9:], *BY_MONTH[:9])
+LAKE = dcc.Reservoir(0, 5000, 100, 0, 1)
+CLOSED = SimpleNamespace(release=lambda stage, level: 0)
+BOTH_CLOSED = SimpleNamespace(release=lambda stage, levels: (0, 0))
 
 
 @cache
@@ -153,18 +156,17 @@ def test_weeks_in_order_pass_whichever_of_their_days_labels_them(start):
         assert laid(upper, weekly(start, stages=104)) == tuple(upper)
 
 
-LAKE = dcc.Reservoir(0, 5000, 100, 0, 1)
-CLOSED = SimpleNamespace(release=lambda stage, level: 0)
-BOTH_CLOSED = SimpleNamespace(release=lambda stage, levels: (0, 0))
-
-
 def replayed(paths, inflow):
     problem = dcc.Problem(LAKE, inflow, accounting="physical")
     return dcc.simulate(problem, CLOSED, inflows=paths).inflows
 
 
+def in_series(inflow, local):
+    return cascade.Cascade([LAKE, LAKE], inflow, local=local)
+
+
 def replayed_in_series(paths, local):
-    river = cascade.Cascade([LAKE, LAKE], fitted(), local=fitted().laws)
+    river = in_series(fitted(), fitted().laws)
     return cascade.simulate(river, BOTH_CLOSED, inflows=paths, local=local).local
 
 
@@ -226,12 +228,8 @@ def test_two_tables_of_different_years_are_warned_of():
 
 def test_local_laws_may_be_a_dict_by_month():
     local = {name: stats.norm(month, 0.1) for month, name in enumerate(NAMES, start=1)}
-    river = cascade.Cascade([LAKE, LAKE], fitted(), local=local)
+    river = in_series(fitted(), local)
     assert [law.mean() for law in river.local] == [10, 11, 12, *range(1, 10)]
-
-
-def in_series(inflow, local):
-    return cascade.Cascade([LAKE, LAKE], inflow, local=local)
 
 
 @pytest.mark.parametrize(

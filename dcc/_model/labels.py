@@ -81,7 +81,10 @@ def calendar(inflow: Any) -> tuple[str | None, Sequence[int]]:
 
 def misplaced(labelled: Seasons, inflow: Any) -> str | None:
     """In words, the first value that would land in another season if taken in order."""
-    (numbers, are_months), (step, seasons) = labelled, calendar(inflow)
+    numbers, are_months = labelled
+    if not numbers:
+        return None
+    step, seasons = calendar(inflow)
     if step not in STAGES_A_YEAR:
         return _out_of_turn(numbers) if are_months and _is_a_year(numbers) else None
     if not are_months and set(numbers) != set(seasons):

@@ -143,15 +143,20 @@ def _checked_local(local: Any, inflow: Inflow) -> Any:
     if len(laws) != inflow.stages:
         raise ValueError(f"local has {len(laws)} laws; give {inflow.stages}, one a stage")
     laid: Any = over_stages("local", with_months("local", laws, local), seasons_of(local), inflow)
-    for stage, pair in enumerate(zip(inflow.laws, laid, strict=True), start=1):
+    _warn_of_other_fits(inflow.laws, laid)
+    return laid
+
+
+def _warn_of_other_fits(upstream: Sequence[Any], local: Sequence[Any]) -> None:
+    """`dcc.fit_inflow` notes on each law its season and its unit."""
+    for stage, pair in enumerate(zip(upstream, local, strict=True), start=1):
         up, joining = (getattr(law, "_fitted_to", None) for law in pair)
         if up and joining and up != joining:
             _checks.warn(
                 f"in stage {stage}, inflow was fitted to {up}, but local to {joining}. Give both "
                 "fits the same start, step and volume_unit"
             )
-            break
-    return laid
+            return
 
 
 def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:
