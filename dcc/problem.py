@@ -75,6 +75,9 @@ class Reservoir:
     >>> supply = Reservoir(90, math.inf, 495, capacity=975, head=([90, 975], [0.17, 0.29]))
     """
 
+    # `_seasons` is a slot, so that `vars` gives the arguments alone.
+    __slots__ = ("__dict__", "__weakref__", "_seasons")
+
     lower: ByStage
     upper: ByStage
     initial: float
@@ -131,10 +134,21 @@ class Reservoir:
         self._check_stage_by_stage()
         self._check_range()
         given = lower, upper, dead, capacity, min_release, max_release, max_bypass, evaporation
-        for name, seasons in zip(_BY_STAGE, map(seasons_of, given), strict=True):
-            # A problem checks the labels against its stages. `ByMonth` has its own.
-            if seasons.numbers and not isinstance(getattr(self, name), ByMonth):
-                vars(self).setdefault("_seasons", {})[name] = seasons
+        labelled = {
+            name: seasons
+            for name, seasons in zip(_BY_STAGE, map(seasons_of, given), strict=True)
+            if seasons.numbers
+        }
+        # A problem checks the labels against its stages.
+        object.__setattr__(self, "_seasons", labelled)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """With `__setstate__`, this lets a frozen class with a slot be copied and pickled."""
+        return vars(self) | {"_seasons": getattr(self, "_seasons", {})}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
         names = [field.name for field in fields(self)]

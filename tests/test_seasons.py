@@ -1,5 +1,7 @@
 """Values by month, lists for one year, and hints at a slip of units."""
 
+import copy
+import pickle
 import warnings
 from dataclasses import asdict, replace
 from datetime import date
@@ -326,8 +328,26 @@ def test_a_reservoir_with_dates_that_keep_their_order_holds_plain_tuples():
     reservoir, bare = replace(LAKE, upper=upper), replace(LAKE, upper=list(upper))
     assert dcc.Reservoir(**yaml.safe_load(yaml.safe_dump(asdict(reservoir)))) == reservoir == bare
     assert repr(reservoir) == repr(bare)
+    assert vars(reservoir) == asdict(bare)
+    assert dcc.Reservoir(**vars(reservoir)) == bare
     with pytest.raises(ValueError, match="must not exceed max_release"):
         replace(LAKE, upper=upper, min_release=10, max_release=5)
+
+
+def test_a_copied_or_pickled_reservoir_keeps_its_dates():
+    reservoir = replace(LAKE, upper=dated("2027-01", 24, "MS"))
+    protocols = range(pickle.HIGHEST_PROTOCOL + 1)
+    pickled = [pickle.loads(pickle.dumps(reservoir, protocol)) for protocol in protocols]
+    for other in copy.copy(reservoir), copy.deepcopy(reservoir), *pickled:
+        assert vars(other) == asdict(reservoir)
+        with pytest.warns(UserWarning, match="January is used for October"):
+            dcc.Problem(other, fitted(stages=24), accounting="physical")
+
+
+def test_a_reservoir_pickled_with_its_fields_alone_opens():
+    reservoir = object.__new__(dcc.Reservoir)
+    reservoir.__setstate__(asdict(LAKE))
+    assert dcc.Problem(copy.copy(reservoir), fitted(), accounting="physical").reservoir == LAKE
 
 
 @pytest.mark.parametrize(
