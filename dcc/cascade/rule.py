@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -29,9 +30,10 @@ class RuleStage(NamedTuple):
 
 def pair(name: str, value: Any) -> list[Array]:
     """An upstream and a downstream number, or array of numbers, in one shape."""
-    keys = {str(key).lower(): key for key in value.keys()} if hasattr(value, "keys") else {}  # noqa: SIM118
-    if set(keys) == set(NAMES):
-        value = [value[keys[each]] for each in NAMES]
+    labels = list(value.keys()) if hasattr(value, "keys") else []
+    named = {_reservoir_named(label): label for label in labels}
+    if len(labels) == 2 and set(named) == set(NAMES):
+        value = [value[named[each]] for each in NAMES]
     elif isinstance(value, Mapping) or hasattr(value, "columns"):
         # Unpacking would give their labels, and not their numbers.
         raise ValueError(f"{name} must be a pair, or have the keys 'upstream' and 'downstream'")
@@ -45,6 +47,12 @@ def pair(name: str, value: Any) -> list[Array]:
     except ValueError:
         shapes = f"{both[0].shape} and {both[1].shape}"
         raise ValueError(f"the two parts of {name} have shapes that differ: {shapes}") from None
+
+
+def _reservoir_named(label: object) -> str | None:
+    words = set(re.findall("[a-z]+", str(label).lower()))
+    found = [name for name in NAMES if words & {name, name.removesuffix("stream")}]
+    return found[0] if len(found) == 1 else None
 
 
 class Rule:
@@ -73,7 +81,8 @@ class Rule:
             Counted from 1.
         levels
             The upstream and the downstream level at the start of the stage: a pair, or a dict or
-            a pandas object with the keys ``"upstream"`` and ``"downstream"``.
+            a pandas object with two labels that have the words "upstream" and "downstream", or "up"
+            and "down", as ``"level_up"`` does. A Series with other labels is taken in order.
         last_inflow
             The upstream inflow of the stage before. Needed when inflows are correlated: from stage
             2 on, and in stage 1 too if the horizon repeats.

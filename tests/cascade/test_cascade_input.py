@@ -263,13 +263,29 @@ def test_a_damaged_file(tmp_path, damage, signed, message):
 
 
 @pytest.mark.parametrize("kind", [dict, pd.Series, pd.DataFrame])
-def test_levels_go_by_their_labels(kind):
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("downstream", "upstream"),
+        ("Downstream", "Upstream"),
+        ("down", "up"),
+        ("level_down", "level_up"),
+        ("Downstream (Lake Taupo)", "Upstream level"),
+    ],
+)
+def test_levels_go_by_their_labels(kind, labels):
     rule = cascade.load(SAVED).policy
     up, down = (2.9, 1.1) if kind is pd.Series else ([2.9, 2.5], [1.1, 1.3])
     expected = rule.release(2, (up, down), 1)
     assert not np.allclose(expected, rule.release(2, (down, up), 1))
-    assert np.array_equal(rule.release(2, kind({"downstream": down, "upstream": up}), 1), expected)
-    assert np.array_equal(rule.release(2, kind({"Downstream": down, "Upstream": up}), 1), expected)
+    levels = kind(dict(zip(labels, (down, up), strict=True)))
+    assert np.array_equal(rule.release(2, levels, 1), expected)
+
+
+@pytest.mark.parametrize("labels", [(0, 1), ("Downie", "Taupo"), ("drawdown", "supply")])
+def test_a_series_with_other_labels_is_taken_in_order(labels):
+    rule = cascade.load(SAVED).policy
+    assert rule.release(2, pd.Series([2.9, 1.1], labels), 1) == rule.release(2, (2.9, 1.1), 1)
 
 
 @pytest.mark.parametrize("levels", [pd.DataFrame([[2.9, 1.1]]), {0: 2.9, 1: 1.1}, {"up": 2}])
