@@ -51,7 +51,7 @@ class Model:
         self.inflow_size = sum(abs(each.mean) + each.spread for each in self.marginals)
         self.before = inflow._before
         if self.physical:
-            self.water_target = self.initial if reservoir.final is None else reservoir.final
+            self.water_target = self._floor()
         else:
             self.water_target = float(inflow.means.sum())
 
@@ -65,6 +65,18 @@ class Model:
         """The inflow before the first stage: the problem's own, or the last stage's median."""
         inflow = self.problem.inflow
         return float(inflow.laws[-1].median()) if inflow.last_inflow is None else inflow.last_inflow
+
+    def _floor(self) -> float:
+        """A floor far under any level would spoil the scaling, so it is raised. It cannot bind."""
+        final = self.problem.reservoir.final
+        floor = self.initial if final is None else final
+        lowest = min(self.initial, self.by_stage.dead.min())
+        if floor >= lowest:
+            return floor
+        # Only evaporation and negative inflows take a level further down.
+        lowest -= sum(max(p.evaporation, 0) * max(p.area[1]) for p in self.plants if p.area)
+        lowest += sum(min(each.support[0], 0) for each in self.marginals)
+        return max(floor, float(lowest - self.inflow_size))
 
     def _plant(self, t: int) -> Plant:
         reservoir, data = self.problem.reservoir, self.by_stage

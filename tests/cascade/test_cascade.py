@@ -417,6 +417,12 @@ def test_a_floor_near_the_capacity_leaves_the_answer_for_one():
     assert cascade.solve(river).profit == pytest.approx(profit_alone(river), rel=0.003)
 
 
+def test_floors_far_under_the_dead_storage_are_no_floors():
+    far, empty = (replace(TOY, final=final) for final in (-1e9, 1))
+    free = cascade.solve(river_of(empty, empty))
+    assert cascade.solve(river_of(far, far)).profit == pytest.approx(free.profit, rel=0.002)
+
+
 def test_a_slight_miss_of_a_floor_is_warned_of_if_it_buys_much():
     river = nearly_full(6, 0.001)
     with pytest.warns(dcc.GridWarning, match=r"upstream final level [\d.]+ \(-0\.000"):

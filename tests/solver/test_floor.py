@@ -1,4 +1,4 @@
-"""A floor on the final level that lies on the dead storage or the capacity."""
+"""A floor on the final level that lies on the capacity, or on or under the dead storage."""
 
 import warnings
 from dataclasses import replace
@@ -11,6 +11,7 @@ from scipy import stats
 import dcc
 from benchmarks.random_problems import random_problem
 from benchmarks.stress import BROKEN, INFEASIBLE, ONE_RESERVOIR, trial
+from dcc._view import Model
 
 pytestmark = pytest.mark.filterwarnings("error")
 GAMMA = stats.gamma(3, scale=1 / 3)
@@ -36,6 +37,28 @@ def test_the_floor_may_lie_on_a_physical_limit(solver, initial, min_release, pro
     assert solution.final_level == pytest.approx(initial, abs=1e-8)
     with pytest.raises(dcc.Infeasible, match="final"):
         solver(replace(problem, reservoir=replace(lake, final=initial + 1e-6)))
+
+
+@pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
+def test_a_floor_far_under_the_dead_storage_is_no_floor(solver):
+    def profit(final):
+        lake = dcc.Reservoir(1, 3, 2, 2, 1, max_release=1.5, final=final)
+        inflow = dcc.Inflow([stats.norm(1, 0.3)] * 6)
+        return solver(dcc.Problem(lake, inflow, 0.7, accounting="physical")).profit
+
+    assert profit(-1e9) == pytest.approx(profit(1), rel=1e-3)
+
+
+@pytest.mark.parametrize(("mean", "evaporation"), [(-1, 0), (0, 1)])
+def test_a_floor_under_the_dead_storage_holds_where_the_level_can_go_there(mean, evaporation):
+    def problem(final):
+        losses = {"area": ([10, 30], [1, 1]), "evaporation": evaporation}
+        lake = dcc.Reservoir(-np.inf, 30, 11, 0, 1, max_release=1, final=final, dead=10, **losses)
+        return dcc.Problem(lake, dcc.Inflow([stats.norm(mean, 0.1)] * 4), accounting="physical")
+
+    # With no release the level falls by 1 a stage, to 7.
+    assert Model(problem(6.5)).water_target == 6.5
+    assert -10 < Model(problem(-1e9)).water_target < 6
 
 
 def test_a_lake_that_starts_full_is_full_again_on_every_path():
