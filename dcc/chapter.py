@@ -73,6 +73,7 @@ __all__ = [
     "density_under",
     "keep",
     "literal",
+    "roughly",
     "say",
     "show_figure",
     "show_table",
@@ -135,6 +136,17 @@ def literal(text: object) -> str:
     """
     # The book leaves alone whatever stands in <bdi>, HTML's element for text from elsewhere.
     return f"<bdi>{''.join(map(_inert, ' '.join(str(text).split())))}</bdi>"
+
+
+def roughly(probability: float, decimals: int = 0) -> str:
+    """Return `probability` as a percentage, with more `decimals` where fewer would hide a risk.
+
+    Only a probability of 1 reads "100%".
+    """
+    if probability >= 0.99995:
+        return "100%" if probability >= 1 else "over 99.99%"
+    needed = 2 if probability >= 0.9995 else 1 if probability > 0.99 else 0
+    return f"{probability:z.{max(decimals, needed)}%}"
 
 
 def keep(name: str, value: float | str | np.generic) -> None:

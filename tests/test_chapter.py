@@ -117,3 +117,19 @@ def test_the_shade_is_the_density_and_leaves_the_axes_alone(law):
     scale = (heights / law.pdf(inflows))[inflows > law.ppf(0.1)]
     assert scale == pytest.approx(scale[0])
     assert 0.15 < heights.max() < 0.25  # of the axes
+
+
+@pytest.mark.parametrize(
+    ("arguments", "text"),
+    [
+        ((0.954,), "95%"),
+        ((0.954, 1), "95.4%"),
+        ((0.996,), "99.6%"),
+        ((0.9997, 1), "99.97%"),
+        ((0.99995, 2), "over 99.99%"),
+        ((1.0, 1), "100%"),
+        ((-1e-17,), "0%"),
+    ],
+)
+def test_only_certainty_reads_as_a_hundred_per_cent(arguments, text):
+    assert chapter.roughly(*arguments) == text
