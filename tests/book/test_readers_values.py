@@ -1,0 +1,58 @@
+"""The chapters' checks and sentences, at values that a reader may try."""
+
+from math import inf
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+
+from dcc._command.notebooks import chapters, find_chapter
+
+pytestmark = pytest.mark.slow
+
+BARE_VERSION = "two_reservoirs", "the bare version is"
+
+
+def said(chapter, words, **parameters):
+    """Run a chapter up to the cell whose code holds `words`, and return that cell's prose."""
+    notebook = nbformat.read(find_chapter(chapter, chapters()).path, 4)
+    first, *cells = (cell for cell in notebook.cells if cell.cell_type == "code")
+    first.source += "\nfrom math import inf"
+    first.source += "".join(f"\n{name} = {value}" for name, value in parameters.items())
+    last = next(i for i, cell in enumerate(cells) if words in cell.source)
+    notebook.cells = [first, *cells[: last + 1]]
+    NotebookClient(notebook).execute()
+    shown = (output.get("data", {}).get("text/markdown", "") for output in cells[last].outputs)
+    return " ".join(" ".join(shown).split())
+
+
+def test_a_turbine_that_both_bare_grids_round_to_the_same_limit():
+    assert "rounded up" in said(*BARE_VERSION, upstream_turbine=1.1)
+
+
+def test_turbines_without_a_limit():
+    text = said(*BARE_VERSION, upstream_turbine=inf, downstream_turbine=inf)
+    assert "is 0.2% from the library's" in text
+    assert "rounded up" not in text
+
+
+def test_a_correlation_of_one_is_refused_by_name():
+    with pytest.raises(CellExecutionError) as error:
+        said(*BARE_VERSION, cross=1)
+    assert error.value.evalue == "cross must lie strictly between -1 and 1"
+
+
+def test_safety_to_spare_on_a_coarse_grid():
+    assert "Both checks pass" in said("finite_program", "Compare SLSQP", safety=0.5)
+    assert "that it simulated" in said("two_stages", "three rows", safety=0.5, cells=10)
+    spare = {"safety": 0.55, "initial": 2.24, "inflow_mean": 0.75, "upper": 4.15}
+    assert "meets both constraints" in said("three_stages", "def checked_tree", **spare)
+
+
+def test_a_profit_of_zero():
+    assert "rows agree" in said("two_stages", "three rows", inflow_mean=0)
+
+
+def test_a_month_that_cannot_be_safe_enough():
+    assert "No target meets" in said("chance_constraints", "# Figure 1.1", inflow_std=0.7)
