@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dcc import _checks
+from dcc._model.fits import note_fit
 from dcc._progress import Progress
+from dcc._result import Result
 from dcc._solver.evaluate import evaluate_policy
 from dcc._solver.full import warn_if_errors_decide
 from dcc._solver.solve import Solver
@@ -59,8 +61,7 @@ def solve(
     model = Model(problem)
     with Progress("solving") as progress, _checks.enough_memory(_SMALLER):
         result = Solver(model, cells, inflow_cells, progress).most_profitable()
-    warn_if_errors_decide(model, result)
-    return Solution(**vars(result))
+    return _hand_over(model, result)
 
 
 def max_safety(
@@ -132,8 +133,7 @@ def solve_static(
         raise ValueError(f"fix must be 'releases' or 'levels', not {fix!r}")
     with Progress("solving") as progress, _checks.enough_memory(_SMALLER):
         result = best_static(model, cells, inflow_cells, fix, progress)
-    warn_if_errors_decide(model, result)
-    return Solution(**vars(result))
+    return _hand_over(model, result)
 
 
 def evaluate(problem: Problem, policy: Policy) -> Evaluation:
@@ -166,3 +166,9 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
             GridWarning,
         )
     return figures
+
+
+def _hand_over(model: Model, result: Result) -> Solution:
+    warn_if_errors_decide(model, result)
+    note_fit(result.policy, model.problem.inflow)
+    return Solution(**vars(result))

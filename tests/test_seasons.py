@@ -6,7 +6,6 @@ import warnings
 from dataclasses import asdict, replace
 from datetime import date
 from functools import cache, partial
-from importlib.resources import files
 from itertools import product
 from types import SimpleNamespace
 
@@ -15,25 +14,15 @@ import pandas as pd
 import pytest
 import yaml
 from cases import physical_case
+from fitted_months import BY_MONTH, FROM_OCTOBER, LAKE, NAMES, fitted
 from scipy import stats
 
 import dcc
 from dcc import cascade
 
 pytestmark = pytest.mark.filterwarnings("error")
-NAMES = pd.date_range("2001-01", periods=12, freq="MS").month_name()
-BY_MONTH = [5000.0 + month for month in range(1, 13)]
-FROM_OCTOBER = (*BY_MONTH[9:], *BY_MONTH[:9])
-LAKE = dcc.Reservoir(0, 5000, 100, 0, 1)
 CLOSED = SimpleNamespace(release=lambda stage, level: 0)
 BOTH_CLOSED = SimpleNamespace(release=lambda stage, levels: (0, 0))
-
-
-@cache
-def fitted(start="October", volume_unit="hm3", **options):
-    record = dcc.read_inflows(files("dcc") / "data" / "delaware_monthly.csv")
-    with warnings.catch_warnings(action="ignore"):
-        return dcc.fit_inflow(record, unit="m3/s", volume_unit=volume_unit, start=start, **options)
 
 
 @cache
@@ -373,7 +362,8 @@ def test_a_cascade_warns_once_of_each_value_with_misplaced_dates():
             cross=values / 1e4,
             price=values,
         )
-    assert [str(each.message).split()[0] for each in caught] == ["price", "local", "cross", "upper"]
+    named = [str(each.message).split(" is taken")[0] for each in caught]
+    assert named == ["price", "local", "cross", "the downstream reservoir: upper"]
     assert replace(river, safety=0.5).price == tuple(values)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from dcc import _checks
 from dcc._checks import Array
+from dcc._model.fits import SAME_FIT, fit_of, warn_of_other_fit
 from dcc._model.labels import seasons_of
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
@@ -92,12 +93,7 @@ class Cascade:
         )
         if np.abs(self.cross).max() >= 1:
             raise ValueError(f"cross must lie strictly between -1 and 1, not {self.cross!r}")
-        laid = []
-        for name, reservoir in zip(NAMES, reservoirs, strict=True):
-            try:
-                laid.append(_problem(self, reservoir).reservoir)
-            except ValueError as error:
-                raise ValueError(f"the {name} reservoir: {error}") from None
+        laid = [_laid(self, *each) for each in zip(NAMES, reservoirs, strict=True)]
         vars(self).update(reservoirs=tuple(laid))
         river = River(self)
         for name, model, means in zip(NAMES, river.models, river.natural_flows, strict=True):
@@ -143,20 +139,20 @@ def _checked_local(local: Any, inflow: Inflow) -> Any:
     if len(laws) != inflow.stages:
         raise ValueError(f"local has {len(laws)} laws; give {inflow.stages}, one a stage")
     laid: Any = over_stages("local", with_months("local", laws, local), seasons_of(local), inflow)
-    _warn_of_other_fits(inflow.laws, laid)
+    warn_of_other_fit(inflow, "local", fit_of(laid), SAME_FIT)
     return laid
 
 
-def _warn_of_other_fits(upstream: Sequence[Any], local: Sequence[Any]) -> None:
-    """`dcc.fit_inflow` notes on each law its season and its unit."""
-    for stage, pair in enumerate(zip(upstream, local, strict=True), start=1):
-        up, joining = (getattr(law, "_fitted_to", None) for law in pair)
-        if up and joining and up != joining:
-            _checks.warn(
-                f"in stage {stage}, inflow was fitted to {up}, but local to {joining}. Give both "
-                "fits the same start, step and volume_unit"
-            )
-            return
+def _laid(cascade: Cascade, name: str, reservoir: Reservoir) -> Reservoir:
+    """The reservoir with its values in the order of the stages. Any fault is given its `name`."""
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            reservoir = _problem(cascade, reservoir).reservoir
+    except ValueError as error:
+        raise ValueError(f"the {name} reservoir: {error}") from None
+    for warning in caught:
+        _checks.warn(f"the {name} reservoir: {warning.message}", warning.category)
+    return reservoir
 
 
 def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:

@@ -14,6 +14,7 @@ from dcc import _checks, simulation
 from dcc._ask import FOR_ONE_RESERVOIR
 from dcc._calling import Caller
 from dcc._checks import Array
+from dcc._model.fits import warn_of_other_policy
 from dcc._paths import Paths
 from dcc._progress import Progress
 from dcc.cascade.river import NAMES, Cascade, River
@@ -103,6 +104,8 @@ def simulate(
     ask = partial(_ask, model, Caller(policy, by_place=True))
     if getattr(policy, "stages", None) not in (None, model.stages):
         raise ValueError(f"the policy has {policy.stages} stages and the cascade {model.stages}")
+    if type(policy) is Rule:
+        warn_of_other_policy(policy, river.inflow)
     if (inflows is None) != (local is None):
         raise ValueError("to replay paths, give both inflows and local")
     with Progress("simulating") as progress, _checks.enough_memory("simulate fewer paths"):

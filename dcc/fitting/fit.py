@@ -172,7 +172,7 @@ def fit_inflow(
 
 
 def _mark(laws: dict[int, Any], step: str, periods: pd.DataFrame, volume_unit: str) -> None:
-    """Note on each law what it describes, so that a cascade can tell if its two fits differ."""
+    """Note on each law what it describes, for the checks of ``dcc/_model/fits.py``."""
     unit = units.in_base_unit(volume_unit)
     for season, law in laws.items():
         period = season_name(step, season)

@@ -1,0 +1,71 @@
+"""Noticing that something made for one fitted inflow is used with a fit of other seasons or units.
+
+`dcc.fit_inflow` notes both on each law. Other laws have no note, and pass every check here.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+from dcc import _checks
+
+# For each stage, words such as "October in units of 1e+06 m3".
+Fit = tuple[str | None, ...]
+SAME_FIT = "Give both fits the same start, step and volume_unit"
+
+
+def fit_of(laws: Iterable[Any]) -> Fit:
+    return tuple(getattr(law, "_fitted_to", None) for law in laws)
+
+
+def warn_of_other_fit(inflow: Any, other: str, fit: Fit, advice: str) -> None:
+    """Warn at the first stage in which `inflow` was not fitted as the `other` was."""
+    for stage, (ours, theirs) in enumerate(zip(fit_of(inflow.laws), fit, strict=False), start=1):
+        if ours and theirs and ours != theirs:
+            _checks.warn(
+                f"in stage {stage}, inflow was fitted to {ours}, but {other} to {theirs}. {advice}"
+            )
+            return
+
+
+def note_fit(policy: Any, inflow: Any) -> None:
+    """Let a solver's `policy` remember the fit that it was made for."""
+    vars(policy).update(_fit=fit_of(inflow.laws))
+
+
+def warn_of_other_policy(policy: Any, inflow: Any) -> None:
+    """For policies of our own classes alone, since a user's may have a `_fit` of any kind."""
+    fit = getattr(policy, "_fit", ())
+    warn_of_other_fit(inflow, "the policy's own inflow", fit, f"{SAME_FIT}, or solve again")
+
+
+def with_values_noted(reservoir: Any, values: dict[str, Any], inflow: Any) -> Any:
+    """A problem's `reservoir`, noting the fit and those `values` that change with the stage.
+
+    The price is among them, since `dataclasses.replace` hands on nothing else that can hold a note.
+    """
+    varying = {
+        name: each
+        for name, each in values.items()
+        if isinstance(each, tuple) and len(set(each)) > 1
+    }
+    fit = fit_of(inflow.laws)
+    if varying and any(fit):
+        reservoir = copy.copy(reservoir)
+        object.__setattr__(reservoir, "_ordered_for", (fit, varying))
+    return reservoir
+
+
+def warn_of_kept_values(reservoir: Any, values: dict[str, Any], inflow: Any) -> None:
+    """Warn if the `reservoir` comes from a problem with another fit, and `values` do too."""
+    fit, noted = getattr(reservoir, "_ordered_for", ((), {}))
+    kept = [
+        name
+        for name, old in noted.items()
+        if isinstance(values[name], tuple) and values[name][: len(old)] == old
+    ]
+    if kept:
+        advice = f"{SAME_FIT}, or give the values of {' and '.join(kept)} again"
+        warn_of_other_fit(inflow, "the earlier problem's inflow", fit, advice)
