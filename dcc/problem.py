@@ -19,7 +19,6 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model import plant_checks
-from dcc._model.fits import warn_of_kept_values, with_values_noted
 from dcc._model.labels import STAGES_A_YEAR, Seasons, seasons_of
 from dcc._model.physics import Curve
 from dcc._model.plausibility import unit_hint
@@ -30,8 +29,6 @@ _BY_STAGE = (
     *("lower", "upper", "dead", "capacity"),
     *("min_release", "max_release", "max_bypass", "evaporation"),
 )
-# A reservoir notes the labels that it was given, and the fit that a problem ordered its values for.
-_NOTES = ("_seasons", "_ordered_for")
 
 
 @dataclass(frozen=True, init=False)
@@ -78,8 +75,8 @@ class Reservoir:
     >>> supply = Reservoir(90, math.inf, 495, capacity=975, head=([90, 975], [0.17, 0.29]))
     """
 
-    # The notes are in slots, so that `vars` gives the arguments alone.
-    __slots__ = ("__dict__", "__weakref__", *_NOTES)
+    # `_seasons` is a slot, so that `vars` gives the arguments alone.
+    __slots__ = ("__dict__", "__weakref__", "_seasons")
 
     lower: ByStage
     upper: ByStage
@@ -147,7 +144,7 @@ class Reservoir:
 
     def __getstate__(self) -> dict[str, Any]:
         """With `__setstate__`, this lets a frozen class with a slot be copied and pickled."""
-        return vars(self) | {name: getattr(self, name) for name in _NOTES if hasattr(self, name)}
+        return vars(self) | {"_seasons": getattr(self, "_seasons", {})}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
@@ -297,8 +294,6 @@ class Problem:
             repeat=_checks.flag("repeat", repeat),
         )
         self._check_options()
-        warn_of_kept_values(reservoir, self._values, inflow)
-        vars(self).update(reservoir=with_values_noted(self.reservoir, self._values, inflow))
         data = self._by_stage
         if hint := unit_hint(inflow.means, data.capacity - data.dead, data.max_release):
             _checks.warn(hint)
@@ -309,12 +304,8 @@ class Problem:
         return self.inflow.stages
 
     @property
-    def _values(self) -> dict[str, Any]:
-        return {name: getattr(self.reservoir, name) for name in _BY_STAGE} | {"price": self.price}
-
-    @property
     def _by_stage(self) -> StageData:
-        given = self._values
+        given = {name: getattr(self.reservoir, name) for name in _BY_STAGE} | {"price": self.price}
         for limit, bound in (("dead", "lower"), ("capacity", "upper")):
             if given[limit] is None:
                 given[limit] = given[bound]

@@ -362,8 +362,8 @@ def test_a_cascade_warns_once_of_each_value_with_misplaced_dates():
             cross=values / 1e4,
             price=values,
         )
-    named = [str(each.message).split(" is taken")[0] for each in caught]
-    assert named == ["price", "local", "cross", "the downstream reservoir: upper"]
+    assert [str(each.message).split()[0] for each in caught] == ["price", "local", "cross", "upper"]
+    assert str(caught[-1].message).endswith("This concerns the downstream reservoir")
     assert replace(river, safety=0.5).price == tuple(values)
 
 

@@ -5,7 +5,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,34 +37,5 @@ def note_fit(policy: Any, inflow: Any) -> None:
 def warn_of_other_policy(policy: Any, inflow: Any) -> None:
     """For policies of our own classes alone, since a user's may have a `_fit` of any kind."""
     fit = getattr(policy, "_fit", ())
-    warn_of_other_fit(inflow, "the policy's own inflow", fit, f"{SAME_FIT}, or solve again")
-
-
-def with_values_noted(reservoir: Any, values: dict[str, Any], inflow: Any) -> Any:
-    """A problem's `reservoir`, noting the fit and those `values` that change with the stage.
-
-    The price is among them, since `dataclasses.replace` hands on nothing else that can hold a note.
-    """
-    varying = {
-        name: each
-        for name, each in values.items()
-        if isinstance(each, tuple) and len(set(each)) > 1
-    }
-    fit = fit_of(inflow.laws)
-    if varying and any(fit):
-        reservoir = copy.copy(reservoir)
-        object.__setattr__(reservoir, "_ordered_for", (fit, varying))
-    return reservoir
-
-
-def warn_of_kept_values(reservoir: Any, values: dict[str, Any], inflow: Any) -> None:
-    """Warn if the `reservoir` comes from a problem with another fit, and `values` do too."""
-    fit, noted = getattr(reservoir, "_ordered_for", ((), {}))
-    kept = [
-        name
-        for name, old in noted.items()
-        if isinstance(values[name], tuple) and values[name][: len(old)] == old
-    ]
-    if kept:
-        advice = f"{SAME_FIT}, or give the values of {' and '.join(kept)} again"
-        warn_of_other_fit(inflow, "the earlier problem's inflow", fit, advice)
+    advice = f"{SAME_FIT}, or give the reservoir and the price for the new fit and solve again"
+    warn_of_other_fit(inflow, "the policy's own inflow", fit, advice)

@@ -151,7 +151,8 @@ def _laid(cascade: Cascade, name: str, reservoir: Reservoir) -> Reservoir:
     except ValueError as error:
         raise ValueError(f"the {name} reservoir: {error}") from None
     for warning in caught:
-        _checks.warn(f"the {name} reservoir: {warning.message}", warning.category)
+        # The name comes last, since filters of warnings match the start.
+        _checks.warn(f"{warning.message}. This concerns the {name} reservoir", warning.category)
     return reservoir
 
 
