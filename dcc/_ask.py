@@ -9,7 +9,7 @@ import numpy as np
 from dcc import _checks
 from dcc._calling import Caller
 from dcc._checks import Array
-from dcc._model.fits import warn_of_other_policy
+from dcc._model.fits import warn_if_made_for_other_fit
 from dcc._model.labels import misplaced
 from dcc._view import Model
 from dcc.policy import Policy, Rule, Schedule, TargetLevels
@@ -28,7 +28,7 @@ class Asker:
         self._model, self._warned = model, False
         self.is_ours = type(policy) in FOR_ONE_RESERVOIR
         if self.is_ours:
-            warn_of_other_policy(policy, model.problem.inflow)
+            warn_if_made_for_other_fit(policy, model.problem.inflow)
         # Of our policies, a schedule and target levels remember how their values were labelled.
         labelled = getattr(policy, "_seasons", {}) if self.is_ours else {}
         for name, seasons in labelled.items():

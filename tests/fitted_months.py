@@ -1,16 +1,11 @@
-"""A real record fitted by month, a lake for it, and values that tell the months apart."""
+"""A real record fitted by month, and a lake for it."""
 
 import warnings
 from functools import cache
 from importlib.resources import files
 
-import pandas as pd
-
 import dcc
 
-NAMES = pd.date_range("2001-01", periods=12, freq="MS").month_name()
-BY_MONTH = [5000.0 + month for month in range(1, 13)]
-FROM_OCTOBER = (*BY_MONTH[9:], *BY_MONTH[:9])
 LAKE = dcc.Reservoir(0, 5000, 100, 0, 1)
 
 

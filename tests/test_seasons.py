@@ -14,13 +14,16 @@ import pandas as pd
 import pytest
 import yaml
 from cases import physical_case
-from fitted_months import BY_MONTH, FROM_OCTOBER, LAKE, NAMES, fitted
+from fitted_months import LAKE, fitted
 from scipy import stats
 
 import dcc
 from dcc import cascade
 
 pytestmark = pytest.mark.filterwarnings("error")
+NAMES = pd.date_range("2001-01", periods=12, freq="MS").month_name()
+BY_MONTH = [5000.0 + month for month in range(1, 13)]
+FROM_OCTOBER = (*BY_MONTH[9:], *BY_MONTH[:9])
 CLOSED = SimpleNamespace(release=lambda stage, level: 0)
 BOTH_CLOSED = SimpleNamespace(release=lambda stage, levels: (0, 0))
 

@@ -34,7 +34,7 @@ def note_fit(policy: Any, inflow: Any) -> None:
     vars(policy).update(_fit=fit_of(inflow.laws))
 
 
-def warn_of_other_policy(policy: Any, inflow: Any) -> None:
+def warn_if_made_for_other_fit(policy: Any, inflow: Any) -> None:
     """For policies of our own classes alone, since a user's may have a `_fit` of any kind."""
     fit = getattr(policy, "_fit", ())
     advice = f"{SAME_FIT}, or give the reservoir and the price for the new fit and solve again"

@@ -14,7 +14,7 @@ from dcc import _checks, simulation
 from dcc._ask import FOR_ONE_RESERVOIR
 from dcc._calling import Caller
 from dcc._checks import Array
-from dcc._model.fits import warn_of_other_policy
+from dcc._model.fits import warn_if_made_for_other_fit
 from dcc._paths import Paths
 from dcc._progress import Progress
 from dcc.cascade.river import NAMES, Cascade, River
@@ -105,7 +105,7 @@ def simulate(
     if getattr(policy, "stages", None) not in (None, model.stages):
         raise ValueError(f"the policy has {policy.stages} stages and the cascade {model.stages}")
     if type(policy) is Rule:
-        warn_of_other_policy(policy, river.inflow)
+        warn_if_made_for_other_fit(policy, river.inflow)
     if (inflows is None) != (local is None):
         raise ValueError("to replay paths, give both inflows and local")
     with Progress("simulating") as progress, _checks.enough_memory("simulate fewer paths"):
