@@ -22,8 +22,9 @@ from dcc.errors import GridWarning, Infeasible
 
 # The promise: for safety, for relative profit, and for a final level against the horizon's flow.
 _AGREEMENT = 0.003
-# Water missing under the dead storage matters from this share of the horizon's flow.
-_NOTHING_MISSING = 1e-3
+# Water missing under the dead storage matters from this share of the horizon's flow. More is
+# allowed where negative inflows count too, or the thin tail of a normal law would bring a warning.
+_MISSING, _MISSING_WITH_NEGATIVE = 1e-3, 1e-2
 # Batches are added until the verdict is clear. Consecutive years cannot be quasi-random.
 # A quasi-random batch must be a power of two, or its points are not evenly spread.
 _BATCH, _LONG_RUN, _MOST_BATCHES = 2**12, 2**15, 64
@@ -87,25 +88,36 @@ def warn_of_missing_levels(river: River) -> None:
     A simulation cannot show this. The grid charges for the missing water, so its rule may keep away
     from those levels, and have true figures, although the best rule goes there.
     """
+    plain, with_negative = _missing_water(river, 0), _missing_water(river, -np.inf)
+    for i, (name, volume) in enumerate(zip(NAMES, river.volumes, strict=True)):
+        if plain[i].sum() > _MISSING * volume:
+            missing = plain[i]
+            way_out = "a constant dead under the lowest level, and lower for the level to be kept"
+        elif with_negative[i].sum() > _MISSING_WITH_NEGATIVE * volume:
+            missing, way_out = with_negative[i], "laws whose inflows are not negative"
+        else:
+            continue
+        _checks.warn(
+            f"the {name} reservoir can stay under its dead storage, most in stage "
+            f"{missing.argmax() + 1}, and a cascade's grid has no such levels. So a rule may do "
+            f"better than the bound or the largest safety found. Give {way_out}",
+            GridWarning,
+        )
+
+
+def _missing_water(river: River, least_inflow: float) -> Array:
+    """Its mean by (reservoir, stage), if both start each stage empty and release the least."""
     scores = ndtri((np.arange(200) + 0.5) / 200)
-    passed_on = np.zeros((river.stages, len(scores)))
+    passed_on, missing = np.zeros((river.stages, len(scores))), np.empty((2, river.stages))
     for i, laws in enumerate((river.upstream.marginals, river.local)):
         plants = river.models[i].plants
         lowest = [plants[-1].dead if river.repeat else river.initial[i], *(p.dead for p in plants)]
-        missing = []
         for t, (plant, law) in enumerate(zip(plants, laws, strict=True)):
-            arriving = law.at_score(scores).clip(0) + passed_on[t]
+            arriving = law.at_score(scores).clip(least_inflow) + passed_on[t]
             end = plant.step(np.array(lowest[t]), np.array(plant.min_release), arriving)
-            missing.append(np.maximum(plant.dead - end.level, 0).mean())
+            missing[i, t] = np.maximum(plant.dead - end.level, 0).mean()
             passed_on[t] = end.delivered + end.spill
-        if sum(missing) > _NOTHING_MISSING * river.volumes[i]:
-            _checks.warn(
-                f"the {NAMES[i]} reservoir can stay under its dead storage, most in stage "
-                f"{np.argmax(missing) + 1}, and a cascade's grid has no such levels. So a rule "
-                "may do better than the bound or the largest safety found. Give a constant dead "
-                "under the lowest level, and lower for the level that must be kept",
-                GridWarning,
-            )
+    return missing
 
 
 def out_of_reach(safest: Solution, faults: Faults, free: float) -> Infeasible:

@@ -571,6 +571,34 @@ def test_evaporation_that_the_least_upstream_release_makes_up_is_not_warned_of()
     assert_confirmed(cascade.solve(river_of(replace(TOY, min_release=0.5), down, stages=2)))
 
 
+def test_a_reach_that_loses_water_is_warned_of():
+    # The grid charges for the water lost in stage 2, at that stage's high price.
+    up = dcc.Reservoir(0, 4, 2, 0, 5, max_release=[2, 0, 2])
+    down = dcc.Reservoir(-inf, inf, 1, 0, 1, max_release=[4, 0, 4], dead=0, capacity=3)
+    local = [stats.norm(mean, 0.15) for mean in (0.5, -0.8, 1.5)]
+    inflow = dcc.Inflow([stats.norm(1, 0.2)] * 3)
+    with pytest.warns(dcc.GridWarning, match="downstream.*can stay under.*stage 2.*negative"):
+        solution = cascade.solve(cascade.Cascade([up, down], inflow, local=local, price=[2, 30, 1]))
+    assert_confirmed(solution)
+
+
+def test_a_negative_inflow_is_warned_of_upstream_too():
+    inflow = dcc.Inflow([stats.norm(mean, 0.3) for mean in (1, 1, 0)])
+    with pytest.warns(dcc.GridWarning, match="upstream.*can stay under.*stage 3.*negative"):
+        verify.warn_of_missing_levels(River(replace(river_of(), inflow=inflow)))
+
+
+@pytest.mark.parametrize(
+    ("law", "passed_on"),
+    [(stats.norm(0.5, 0.3), 0), (stats.norm(0, 0.01), 0), (stats.norm(-0.2, 0.1), 0.5)],
+    ids=["thin tail", "next to nothing", "made up from upstream"],
+)
+def test_harmless_negative_inflows_are_not_warned_of(law, passed_on, recwarn):
+    river = replace(river_of(replace(TOY, min_release=passed_on)), local=[law] * 3)
+    verify.warn_of_missing_levels(River(river))
+    assert not recwarn.list
+
+
 @pytest.mark.slow
 def test_two_large_lakes_with_a_dry_winter_keep_the_promise():
     """Chapter 15's lakes. Most rules tie, so the maximum finds any overshoot of a coarse grid."""
