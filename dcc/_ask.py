@@ -65,9 +65,11 @@ class Asker:
                 f"the policy's release in stage {t + 1} is negative ({low:g}); "
                 "cut it at zero with np.maximum"
             )
-        if (low < least - rounding or high > most + rounding) and not self._warned:
+        over, under = high - most, least - low
+        if max(over, under) > rounding and not self._warned:
             self._warned = True
             _checks.warn(
-                f"in stage {t + 1} the policy releases {high if high > most else low:g}, "
-                f"outside the reservoir's limits of {least:g} to {most:g}; it is taken as it is"
+                f"in stage {t + 1} the policy releases {high if over > under else low:g}, "
+                f"outside the reservoir's limits of {least:g} to {most:g} "
+                f"by {max(over, under):g}; it is taken as it is"
             )

@@ -144,6 +144,11 @@ def test_a_release_past_the_turbine_is_flagged():
     assert run.releases.tolist() == [[4, 4]]
 
 
+def test_a_release_just_past_the_turbine_is_told_by_how_much():
+    with pytest.warns(UserWarning, match="releases 3, outside.*0 to 3 by 1e-07"):
+        dcc.simulate(physical_case(2), Constant(3 + 1e-7), inflows=[[4, 4]])
+
+
 @pytest.mark.parametrize(
     "figure",
     [name for name in vars(dcc.Simulation) if name[0] != "_" and name != "interval"],

@@ -27,7 +27,7 @@ def encode(law: Any, name: str) -> dict[str, Any]:
         raise ValueError(
             f"cannot save {name}: its {kind} is not a frozen distribution of scipy.stats as SciPy "
             "ships it, such as stats.gamma(4, scale=2). Solve with one of those or with "
-            "stats.rv_histogram, or keep the rule alone with to_csv"
+            "stats.rv_histogram, or, for one reservoir, keep the rule alone with to_csv"
         )
     names = _parameter_names(family)
     given = {"loc": 0, "scale": 1} | dict(zip(names, law.args, strict=False)) | law.kwds

@@ -155,6 +155,7 @@ def _ask(
         if outside.max() > 1e-9 * river.volumes[0]:
             raise ValueError(
                 f"in stage {t + 1} the policy plans {release.flat[outside.argmax()]:g} at the "
-                f"{name} reservoir, outside its limits of {least:g} to {most:g}; use np.clip"
+                f"{name} reservoir, outside its limits of {least:g} to {most:g} "
+                f"by {outside.max():g}; use np.clip"
             )
     return planned

@@ -127,6 +127,7 @@ def answering(answer):
         (answering(1), {}, "must be a pair"),
         (answering((1, np.nan)), {}, "NaN"),
         (answering((1, 2.5)), {}, "2.5 at the downstream reservoir"),
+        (answering((1, 2 + 1e-7)), {}, "plans 2 at the downstream.*0 to 2 by 1e-07"),
         (answering((1, np.ones(3))), {}, "shape"),
         (answering((1, 1)), {"inflows": [[1, 1]]}, "both inflows and local"),
         (answering((1, 1)), {"inflows": [[1, 1]], "local": [[1, 1]] * 2}, "shape of inflows"),
