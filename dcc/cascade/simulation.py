@@ -101,7 +101,7 @@ def simulate(
     model, carry = River(river), _checks.flag("carry", carry)
     if isinstance(policy, FOR_ONE_RESERVOIR):
         raise ValueError("the policy is for one reservoir; a cascade's gives both releases")
-    ask = partial(_ask, model, Caller(policy, by_place=True))
+    call = Caller(policy, by_place=True)
     if getattr(policy, "stages", None) not in (None, model.stages):
         raise ValueError(f"the policy has {policy.stages} stages and the cascade {model.stages}")
     if type(policy) is Rule:
@@ -123,6 +123,7 @@ def simulate(
                     f"not {joining.T.shape}"
                 )
             _warn_of_other_rows(inflows, local)
+        ask = partial(_ask, model, call, upstream.shape[1] == 2 and not carry)
         run = Paths(model.models, ask, [upstream, joining], last, progress)
         up, down = simulation.simulations(run, carry, in_batches=type(policy) is Rule)
     return Simulation(upstream=up, downstream=down, local=joining.T)
@@ -142,11 +143,23 @@ def _warn_of_other_rows(inflows: Any, local: Any) -> None:
 
 
 def _ask(
-    river: River, call: Caller, t: int, levels: Array, last: Array | None, violated: Any
+    river: River,
+    call: Caller,
+    two_paths: bool,
+    t: int,
+    levels: Array,
+    last: Array | None,
+    violated: Any,
 ) -> list[Array]:
     """Both planned releases, checked."""
     answer, shape = call(t, tuple(levels), last, violated), violated.shape
     planned = pair(f"the policy's answer in stage {t + 1}", answer)
+    if two_paths and isinstance(answer, np.ndarray | list):
+        # On any other number of paths, an answer with an entry a path is refused as no pair.
+        _checks.warn(
+            "the policy's answer is taken as (upstream, downstream), and not as its two paths. "
+            "Return a tuple to make that clear"
+        )
     if planned[0].shape not in ((), shape):
         raise ValueError(f"the policy gave releases of shape {planned[0].shape}, not {shape}")
     for name, plant, release in zip(NAMES, river.plants[t], planned, strict=True):

@@ -138,6 +138,31 @@ def test_bad_simulation(policy, options, message):
         cascade.simulate(RIVER, policy, 10, **options)
 
 
+@pytest.mark.parametrize(
+    "by_path",
+    [
+        lambda paths: np.tile([0.5, 1.5], (paths, 1)),
+        lambda paths: [(0.5, 1.5)] * paths,
+        lambda paths: np.linspace(0.5, 1.5, paths),
+    ],
+    ids=["a row a path", "a pair a path", "one reservoir's releases"],
+)
+def test_an_answer_by_path_never_passes_in_silence(by_path):
+    policy = SimpleNamespace(release=lambda stage, levels: by_path(len(levels[0])))
+    with pytest.warns(UserWarning, match="not as its two paths"):
+        cascade.simulate(RIVER, policy, 2)
+    for paths, carry in (1, False), (3, False), (2, True), (50, True):
+        with pytest.raises(ValueError, match="must be a pair"):
+            cascade.simulate(RIVER, policy, paths, carry=carry)
+
+
+@pytest.mark.parametrize(("kind", "paths", "carry"), [(tuple, 2, False), (np.array, 50, True)])
+def test_an_answer_that_can_only_be_by_reservoir_is_not_warned_of(kind, paths, carry, recwarn):
+    policy = SimpleNamespace(release=lambda stage, levels: kind([0.1 * x for x in levels]))
+    cascade.simulate(RIVER, policy, paths, carry=carry)
+    assert not recwarn.list
+
+
 def test_bad_state():
     rule = cascade.load(SAVED).policy
     for state, message in [
