@@ -5,7 +5,7 @@ window. Instead we tabulate once the maximum of every *run* of neighbouring node
 until they are at least half as long as a window. Two overlapping runs then cover any window.
 
 NumPy is slow on many short rows. So the tables are made with all rows laid end to end, and are then
-set right where one row meets the next.
+set right where one row meets the next. SciPy's filters can make them too, but slow a large solve.
 """
 
 from __future__ import annotations
