@@ -92,7 +92,9 @@ def warn_of_missing_levels(river: River) -> None:
     for i, (name, volume) in enumerate(zip(NAMES, river.volumes, strict=True)):
         if plain[i].sum() > _MISSING * volume:
             missing = plain[i]
-            way_out = "a constant dead under the lowest level, and lower for the level to be kept"
+            way_out = (
+                "a constant dead under the lowest level, and lower for the level that must be kept"
+            )
         elif with_negative[i].sum() > _MISSING_WITH_NEGATIVE * volume:
             missing, way_out = with_negative[i], "laws whose inflows are not negative"
         else:
