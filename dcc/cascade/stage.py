@@ -8,15 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from dcc._checks import Array
+from dcc._model.physics import Block, Plant
 from dcc._solver.axis import Stencil
 from dcc._solver.classes import InflowClasses
 from dcc.cascade.inflows import Inflows
 from dcc.cascade.layout import Layout
+from dcc.cascade.river import Cascade
 from dcc.cascade.transition import Transition
+
+# Water missing under the dead storage is charged at no more than this many times the usual price.
+_MOST_CHARGE = 2
 
 
 class Stage:
@@ -29,7 +35,8 @@ class Stage:
     def __init__(
         self, layout: Layout, t: int, classes: InflowClasses, levels: list[Array] | None = None
     ) -> None:
-        self.plants, self.classes = layout.river.plants[t], classes
+        self.plants = [_limit_charge(each, layout.river.cascade) for each in layout.river.plants[t]]
+        self.classes = classes
         self.levels, self.lattices = levels or layout.levels[t], layout.lattices[t]
         inflows = Inflows(layout, t, classes)
         self.transition = Transition(self.lattices, inflows, layout.levels[t + 1])
@@ -105,3 +112,17 @@ class Stage:
             return whole - delivered(np.minimum(release, start))
 
         return self.unit_pay[i] * self.plants[i].paid_for(whole, beyond)
+
+
+def _limit_charge(plant: Plant, cascade: Cascade) -> Plant:
+    """The plant, with a cheaper block of no width before its first, if that one is dear.
+
+    The cut S can exceed the release, and the negative delivery is then charged as the first block.
+    With no charge a rule would draw on water that is not there. With a high one it would hoard.
+    """
+    mean_factor = sum(share * factor for share, factor in cascade.blocks or [(1, 1)])
+    usual_price = mean_factor * float(np.quantile(cascade.price, 0.5, method="lower"))
+    most = _MOST_CHARGE * max(usual_price, 0)
+    if plant.price * plant.blocks[0].factor <= most:
+        return plant
+    return replace(plant, blocks=(Block(0, most / plant.price), *plant.blocks))

@@ -309,8 +309,17 @@ def test_a_replayed_path():
         (TOY, replace(TOY, min_release=0.7, max_release=0.9), None),
         (TOY, replace(PLANT, min_release=1.2, max_release=2), BLOCKS),
         (TOY, replace(TOY, min_release=1.5, max_release=1.5), BLOCKS),
+        (TOY, TOY, [(0.1, 9), (0.9, 1)]),
     ],
-    ids=["no limit", "blocks", "bypass", "under a step apart", "a block always full", "no choice"],
+    ids=[
+        "no limit",
+        "blocks",
+        "bypass",
+        "under a step apart",
+        "a block always full",
+        "no choice",
+        "a limited charge",
+    ],
 )
 def test_the_maximum_is_that_of_brute_force_on_a_tiny_grid(up, down, blocks, price):
     river = River(river_of(up, down, stages=2, rho=0.5, blocks=blocks, price=price))
@@ -572,14 +581,36 @@ def test_evaporation_that_the_least_upstream_release_makes_up_is_not_warned_of()
 
 
 def test_a_reach_that_loses_water_is_warned_of():
-    # The grid charges for the water lost in stage 2, at that stage's high price.
+    # The grid charges for the water lost in stage 2, at twice what it would have earned.
     up = dcc.Reservoir(0, 4, 2, 0, 5, max_release=[2, 0, 2])
     down = dcc.Reservoir(-inf, inf, 1, 0, 1, max_release=[4, 0, 4], dead=0, capacity=3)
     local = [stats.norm(mean, 0.15) for mean in (0.5, -0.8, 1.5)]
     inflow = dcc.Inflow([stats.norm(1, 0.2)] * 3)
     with pytest.warns(dcc.GridWarning, match="downstream.*can stay under.*stage 2.*negative"):
-        solution = cascade.solve(cascade.Cascade([up, down], inflow, local=local, price=[2, 30, 1]))
+        solution = cascade.solve(cascade.Cascade([up, down], inflow, local=local, price=[1, 2, 1]))
     assert_confirmed(solution)
+
+
+@pytest.mark.parametrize("place", ["upstream", "downstream"])
+@pytest.mark.parametrize(
+    ("turbine", "terms"),
+    [
+        ([4, 0, 4], {"price": [2, 1000, 1]}),
+        (4, {"price": [1.1, 1, 1], "blocks": [(0.002, 100), (0.998, 1)]}),
+    ],
+    ids=["a dear stage with no turbine", "a dear and narrow block"],
+)
+def test_a_high_price_that_cannot_be_earned_does_not_make_a_rule_hoard(turbine, terms, place):
+    # Charged at that price, the thin tail of negative inflows costs up to a tenth of the profit.
+    lake = dcc.Reservoir(-inf, inf, 2, 0, 1, max_release=turbine, dead=0, capacity=3, final=0.5)
+    laws = [stats.norm(mean, 0.3) for mean in (1.5, 0.5, 1.5)]
+    idle, unused = replace(IDLE, capacity=12), [stats.norm(1, 0.2)] * 3
+    if place == "upstream":
+        river = cascade.Cascade([lake, idle], dcc.Inflow(laws), local=unused, **terms)
+    else:
+        river = cascade.Cascade([idle, lake], dcc.Inflow(unused), local=laws, **terms)
+    alone = dcc.solve(dcc.Problem(lake, dcc.Inflow(laws), accounting="physical", **terms))
+    assert cascade.solve(river).profit == pytest.approx(alone.profit, rel=0.003)
 
 
 def test_a_negative_inflow_is_warned_of_upstream_too():
