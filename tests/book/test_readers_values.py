@@ -1,5 +1,6 @@
 """The chapters' checks and sentences, at values that a reader may try."""
 
+import re
 from math import inf
 
 import nbformat
@@ -56,3 +57,11 @@ def test_a_profit_of_zero():
 
 def test_a_month_that_cannot_be_safe_enough():
     assert "No target meets" in said("chance_constraints", "# Figure 1.1", inflow_std=0.7)
+
+
+def test_an_operator_who_is_safer_on_the_record_than_under_his_fit():
+    levels = {"lower": 20, "upper": 100, "initial": 60, "head_slope": 0.01}
+    inflows = {"inflow_mean": 30, "inflow_std": 10, "local_mean": 5, "local_std": 2}
+    turbines = {"upstream_turbine": 60, "downstream_turbine": 70}
+    text = said("two_reservoirs", "and he keeps", **levels, **inflows, **turbines)
+    assert float(re.search(r"and he keeps (0\.\d+)", text)[1]) == pytest.approx(0.95, abs=0.002)
