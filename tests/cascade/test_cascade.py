@@ -580,15 +580,28 @@ def test_evaporation_that_the_least_upstream_release_makes_up_is_not_warned_of()
     assert_confirmed(cascade.solve(river_of(replace(TOY, min_release=0.5), down, stages=2)))
 
 
-def test_a_reach_that_loses_water_is_warned_of():
-    # The grid charges for the water lost in stage 2, at twice what it would have earned.
+def losing_reach(price):
     up = dcc.Reservoir(0, 4, 2, 0, 5, max_release=[2, 0, 2])
     down = dcc.Reservoir(-inf, inf, 1, 0, 1, max_release=[4, 0, 4], dead=0, capacity=3)
     local = [stats.norm(mean, 0.15) for mean in (0.5, -0.8, 1.5)]
     inflow = dcc.Inflow([stats.norm(1, 0.2)] * 3)
+    return cascade.Cascade([up, down], inflow, local=local, price=price)
+
+
+def test_a_reach_that_loses_water_is_warned_of():
+    # The grid charges for the water lost in stage 2, at twice what it would have earned.
     with pytest.warns(dcc.GridWarning, match="downstream.*can stay under.*stage 2.*negative"):
-        solution = cascade.solve(cascade.Cascade([up, down], inflow, local=local, price=[1, 2, 1]))
+        solution = cascade.solve(losing_reach([1, 2, 1]))
     assert_confirmed(solution)
+
+
+def test_a_final_level_that_is_missed_for_lost_water_is_warned_of_too():
+    # The limited charge does not keep the rule from drawing on water that is not there.
+    with (
+        pytest.warns(dcc.GridWarning, match="downstream.*can stay under.*stage 2.*negative"),
+        pytest.warns(dcc.GridWarning, match="simulation.*downstream final level"),
+    ):
+        cascade.solve(losing_reach([2, 30, 1]))
 
 
 @pytest.mark.parametrize("place", ["upstream", "downstream"])
