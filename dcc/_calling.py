@@ -31,10 +31,13 @@ class Caller:
 
     def __init__(self, policy: Any, by_place: bool = False) -> None:
         if not callable(getattr(policy, "release", None)):
-            hint = (
-                "; pass solution.policy" if hasattr(policy, "policy") else ", as a solved rule has"
-            )
-            raise ValueError(f"policy must have a method release(stage, level, ...){hint}")
+            hint = ", as a solved rule has"
+            if hasattr(policy, "policy"):
+                hint = "; pass solution.policy"
+            elif callable(policy):
+                hint = "; for a function f, pass types.SimpleNamespace(release=f)"
+            level = "levels" if by_place else "level"
+            raise ValueError(f"policy must have a method release(stage, {level}, ...){hint}")
         self._release = policy.release
         try:
             ways = [_way(each, by_place) for each in _signatures(policy.release, by_place)]

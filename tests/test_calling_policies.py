@@ -303,6 +303,14 @@ def test_a_cascade_compares_a_numpy_count_of_stages_too():
         told(two_reservoirs, SIGNATURES["usual"], stages=np.int64(3))
 
 
+@pytest.mark.parametrize(
+    ("simulate", "name"), [(one_reservoir, "level"), (two_reservoirs, "levels")]
+)
+def test_a_bare_function_is_told_how_to_become_a_policy(simulate, name):
+    with pytest.raises(ValueError, match=rf"stage, {name}, .*SimpleNamespace\(release=f\)"):
+        simulate(lambda t, x: x)
+
+
 @both
 def test_an_if_on_arrays_names_the_way_out(simulate):
     with pytest.raises(ValueError, match=r"np\.where"):
