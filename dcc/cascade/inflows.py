@@ -3,7 +3,7 @@ r"""A stage's two inflows as weights on evenly spaced nodes.
 Sharing an inflow between two nodes adds to its variance, and so does reading a spline between
 nodes. Left alone, that would overstate the risk. So the inflow's weights are *sharpened*: filtered
 to take out as much as the two put in. Some come out negative. On a first reading, take them for
-probabilities, and skip the next paragraph and `_filter`.
+probabilities, and skip the next paragraph, `limiter` and `_filter`.
 
 A *box* is the mean over one step, which adds a twelfth of a squared step to a variance. Sharing
 smooths as two boxes do, and a quadratic spline as three. With :math:`F` for the filter (-1, 2, -1),
@@ -33,10 +33,8 @@ class Inflows:
         river, steps = layout.river, layout.steps
         self.plants, self.mixing = river.plants[t], classes.mixing
         self.nodes, self._steps, cells = layout.inflows[t], steps, max(layout.cells, 24)
-        link, cross, local = river.upstream.links[t], river.cross[t], river.local[t]
-        # Knowing the last upstream inflow narrows both laws. `finest` is a law's narrowest feature.
-        narrowing = np.sqrt(1 - np.square([link, cross * link]))
-        widths = narrowing * [classes.marginal.finest, local.finest]
+        # `finest` is a law's narrowest feature.
+        widths = np.array([classes.marginal.finest, river.local[t].finest])
         # How far to sharpen, from 0 to 1. An inflow far narrower than a step would only oscillate.
         self._sharp = np.minimum(1.5 * widths / steps, 1) ** 2
         # Several points to a step, or the maximum would find the gaps between them.
@@ -74,6 +72,20 @@ class Inflows:
 
         within = share_over(self.plants[i].lower) - share_over(self.plants[i].upper)
         return within + 2 * self._sharp[i] / 24 * convolve1d(within, [-1, 2, -1], axis=i)
+
+
+def limiter(chances: Array, axis: int) -> Array:
+    """Factors that hold a reservoir's `chances` of keeping its bounds, by target, to at most 1.
+
+    Sharpening can lift them over 1 next to a bound, and the maximum would steer for those targets.
+    The excess goes to both neighbours along `axis`, as far as they have room under 1.
+    """
+    excess, room = (chances - 1).clip(0), (1 - chances).clip(0)
+    room_beside = convolve1d(room, [1, 0, 1], axis=axis)
+    filled = excess / np.maximum(room_beside, excess + 1e-12)
+    limited = np.minimum(chances + room * convolve1d(filled, [1, 0, 1], axis=axis), 1)
+    # Only chances near 1 have changed, and others may be 0.
+    return np.asarray(1 + (limited - chances) / np.maximum(chances, 0.5))
 
 
 def _quadrature(edges: Array, points: int) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from scipy import fft
 from dcc._checks import Array
 from dcc._model.physics import Plant
 from dcc._solver.axis import Axis
-from dcc.cascade.inflows import Inflows
+from dcc.cascade.inflows import Inflows, limiter
 from dcc.cascade.lattice import Lattice
 
 
@@ -43,7 +43,8 @@ class Transition:
         end_up, cut_up, spill = _settle(inflows.plants[0], left_up)
         left_down = sums[1] + spill - cut_up
         end_down, cut_down, _ = _settle(inflows.plants[1], left_down)
-        self._safe = inflows.safe_share(0, left_up) * inflows.safe_share(1, left_down)
+        shares = inflows.safe_share(0, left_up), inflows.safe_share(1, left_down)
+        self._safe = shares[0] * shares[1]
 
         # Values at the next levels are joined by lines, and read where each sum ends: first
         # upstream, which gives a row for each upstream sum, and then along that row.
@@ -52,18 +53,26 @@ class Transition:
 
         # Convolution is a product of Fourier transforms. At these lengths no sum wraps around.
         self._lengths = [fft.next_fast_len(len(each), real=True) for each in sums]
-        cuts = np.array(np.broadcast_arrays(cut_up, cut_down))
-        self.mean_cuts = self._mean([cuts] * len(inflows.weights))
+        self.mean_cuts = self._mean_of_pair(cut_up, cut_down)
+        # At each target, a factor on the probability that stays in layer 0. It is 1 or next to it.
+        chance_up, chance_down = self._mean_of_pair(*shares)
+        self._staying = limiter(chance_up, axis=-2) * limiter(chance_down, axis=-1)
 
     def continuation(self, values: Array) -> Array:
         """The spline of W by (layer, class, *target), from the next states' values."""
-        return self._mean(map(self._at_sums, values.swapaxes(0, 1)))
+        means = self._mean(map(self._at_sums, values.swapaxes(0, 1)))
+        means[0] = means[1] + self._staying * (means[0] - means[1])
+        return means
 
     def _at_sums(self, values: Array) -> Array:
         at_sums = self._along_rows.read(self._to_rows @ values)
         # Layer 0 passes to layer 1 where a bound is broken.
         at_sums[0] = at_sums[1] + self._safe * (at_sums[0] - at_sums[1])
         return at_sums
+
+    def _mean_of_pair(self, up: Array, down: Array) -> Array:
+        """The means of two tables over the sums that do not depend on the next class."""
+        return self._mean([np.array(np.broadcast_arrays(up, down))] * len(self._inflows.weights))
 
     def _mean(self, at_sums: Iterable[Array]) -> Array:
         """The sums far outnumber the states, so we take one next class at a time."""
@@ -76,6 +85,8 @@ class Transition:
 
     def advance(self, at_targets: Array) -> Array:
         """The probability of each next state, from that of each (layer, class, *target)."""
+        staying = self._staying * at_targets[0]
+        at_targets = np.array([staying, at_targets.sum(axis=0) - staying])
         by_next_class = np.einsum("ij,liab->jlab", self._inflows.mixing, at_targets, optimize=True)
         arrived = []
         for j, mass in enumerate(by_next_class):

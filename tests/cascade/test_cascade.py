@@ -115,11 +115,51 @@ def test_a_long_tail_of_floods_needs_little_memory():
 
 
 def test_a_coarse_grid_allows_for_what_the_last_inflow_foretells():
-    # Sharpened for the whole width of each law, the weights overstate the safety by 0.008.
+    # Given the last inflow, both laws are narrow. Chances over 1 would add 0.008 of false safety.
     river = river_of(rho=0.9, cross=0.9)
     solution = cascade.solve(river, 16)
     run = cascade.simulate(river, solution.policy, 300_000)
     assert run.probability == pytest.approx(solution.probability, abs=0.003)
+
+
+@pytest.mark.parametrize("place", ["upstream", "downstream"])
+def test_no_target_is_safer_than_certain(place):
+    # Sharpened weights alone give up to 1.005, a little over the lower bound.
+    lake = dcc.Reservoir(200, inf, 250, 0, 1, max_release=200, dead=100, capacity=800)
+    idle = dcc.Reservoir(-inf, inf, 0, 0, 0, max_release=200, dead=0, capacity=800)
+    laws = [stats.lognorm(0.5, scale=70)]
+    pair = [lake, idle] if place == "upstream" else [idle, lake]
+    river = River(cascade.Cascade(pair, dcc.Inflow(laws), local=laws))
+    grid = Grid(river, Resolution(44, 1), Progress(""))
+    safe = np.zeros((2, 1, *map(len, grid.layout.levels[1])))
+    safe[0] = 1
+    assert grid.stages[0].transition.continuation(safe).max() == pytest.approx(1, abs=1e-12)
+
+
+def test_water_is_not_let_out_unpaid_to_get_near_the_lower_bound():
+    up = dcc.Reservoir(0, inf, 50, 0, 1, max_release=30, capacity=100)
+    down = dcc.Reservoir(
+        200, inf, 250, 0, 1, max_release=200, max_bypass=150, dead=100, capacity=800, final=0
+    )
+    inflow = dcc.Inflow([stats.lognorm(0.3, scale=25)] * 3)
+    local = [stats.lognorm(0.5, scale=median) for median in (200, 200, 70)]
+    river = cascade.Cascade([up, down], inflow, local=local, cross=0.6, safety=0.95)
+    _, releases = cascade.solve(river).policy.release(3, (50, np.arange(450, 801, 25)))
+    assert releases == pytest.approx(200)
+
+
+def test_a_dry_winter_gives_no_safety_to_spend_on_a_flood():
+    def laws(medians, deviations):
+        return [stats.lognorm(s, scale=m) for m, s in zip(medians, deviations, strict=True)]
+
+    above = laws([5, 4, 4, 4, 8, 27, 41, 19], [0.3, 0.3, 0.2, 0.2, 0.4, 0.3, 0.5, 0.6])
+    local = laws([26, 21, 20, 18, 70, 190, 235, 108], [0.3, 0.2, 0.2, 0.2, 0.4, 0.5, 0.5, 0.5])
+    up = dcc.Reservoir(15, inf, 70, 0, 0.1, 3, 30, dead=5, capacity=106)
+    down = dcc.Reservoir(200, 830, 550, 1.5e-4, 0.2, 20, 200, dead=100, max_bypass=150)
+    price = [45, 60, 65, 55, 30, 25, 35, 70]
+    river = cascade.Cascade([up, down], dcc.Inflow(above), local=local, cross=0.6, price=price)
+    # A chance over 1 in each dry stage would add up to 0.007 of false safety on this grid.
+    assert_confirmed(cascade.solve(river, 80))
 
 
 def test_a_rule_that_jumps_where_the_level_usually_is():
@@ -166,10 +206,16 @@ def test_at_the_largest_safety_its_price_covers_what_less_of_it_would_earn():
 
 
 def test_the_bound_covers_releases_that_its_own_local_search_misses():
-    with pytest.warns(dcc.GridWarning, match="the gap to the bound"):
-        solution = cascade.solve(replace(random_cascade(2055), safety=0.999))
-    # Another search found a rule that earns this on the same grid.
-    assert solution.bound >= 9_200_669
+    solution = cascade.solve(replace(random_cascade(2052), safety=0.998), 24)
+    # The local search alone ends under the profit, which would pass for a gap of 0.
+    assert solution.gap > 1e-4
+
+
+def test_a_small_risk_next_to_a_sharp_edge_of_the_inflow_is_true():
+    # With chances over 1, the rule would run three times the risk, and earn 4% more for it.
+    river = replace(random_cascade(2055), safety=0.999)
+    run = cascade.simulate(river, cascade.solve(river).policy, 1_000_000)
+    assert run.probability == pytest.approx(0.999, abs=2e-4)
 
 
 def test_at_the_largest_safety_the_bound_covers_a_far_finer_search(monkeypatch):
@@ -232,9 +278,11 @@ def test_a_cheap_constraint_beside_a_dear_one_leaves_the_answer_for_one():
 
 
 def test_at_the_largest_safety_no_room_is_asked_inside_the_constraints():
-    # To aim a little inside them from the start leaves the rule 36% under the bound.
-    river = random_cascade(100)
-    assert_confirmed(cascade.solve(replace(river, safety=cascade.max_safety(river))))
+    # To aim a little inside them from the start leaves a gap of 0.05%.
+    river = random_cascade(136)
+    solution = cascade.solve(replace(river, safety=cascade.max_safety(river)))
+    assert_confirmed(solution)
+    assert solution.gap < 1e-4
 
 
 def test_a_feasible_plan_met_on_the_way_is_kept_if_no_mixture_gives_one(monkeypatch):
@@ -508,7 +556,7 @@ def test_a_figure_that_is_no_number_is_not_confirmed():
 
 @pytest.mark.parametrize(
     ("sizes", "fault"),
-    [((8, 6), "a simulation"), ((10, 8), "the gap"), ((32, 14), "the gap")],
+    [((8, 6), "a simulation"), ((16, 8), "the gap"), ((32, 14), "the gap")],
     ids=["the truest figures", "the only true ones", "the least gap"],
 )
 def test_if_no_grid_keeps_the_promise_the_best_is_taken(monkeypatch, sizes, fault):
