@@ -20,12 +20,9 @@ def test_the_recipe_fits_and_replays_two_records():
     cross = np.where(months.month == 10, 0.9, 0.3)
     first, noise = np.random.default_rng(0).standard_normal((2, len(months)))
     second = cross * first + np.sqrt(1 - cross**2) * noise
-    lake = dcc.Reservoir(0, 2000, 1000, 0, 1, max_release=800)
     names = {
         "dcc": dcc,
         "cascade": cascade,
-        "upstream": lake,
-        "downstream": lake,
         "upstream_record": pd.Series(100 * np.exp(0.3 * first), months),
         "local_record": pd.Series(50 * np.exp(0.3 * second), months)["1703-05":],
         "solution": SimpleNamespace(policy=SimpleNamespace(release=lambda *_: (250, 400))),
@@ -37,3 +34,5 @@ def test_the_recipe_fits_and_replays_two_records():
     assert names["run"].local.shape == (30, 12)
     october = names["local_record"]["1991-10-01"] * 31 * 86_400 / 1e6
     assert names["run"].local[1, 0] == pytest.approx(october)
+    # A turbine of 200 m³/s passes twice what a steady 100 m³/s would bring.
+    assert sum(names["upstream"].max_release) == pytest.approx(2 * 100 * 31.5576)
