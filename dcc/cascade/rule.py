@@ -88,10 +88,16 @@ class Rule:
             2 on, and in stage 1 too if the horizon repeats.
         violated
             Whether either reservoir has broken a bound before.
+
+        Warns
+        -----
+        UserWarning
+            If a level is over the capacity by more than the whole storage, as swapped ones can be.
         """
         level_up, level_down = pair("levels", levels)
         state = State.of(self.stages, stage, level_up, last_inflow, violated)
         stored = self._stages[state.t]
+        _warn_of_slips((level_up, level_down), stored)
         layer_and_class = state.cell(np.empty(0), stored.inflow_edges, layers=2)
         flat, (rows, columns) = stored.releases.reshape(2, -1), stored.releases.shape[-2:]
         row, (_, share_up) = Axis(stored.levels[0]).locate(state.level)
@@ -107,6 +113,16 @@ class Rule:
 
     def __repr__(self) -> str:
         return f"Rule({self.stages} stages, two reservoirs)"
+
+
+def _warn_of_slips(levels: Sequence[Array], stored: RuleStage) -> None:
+    """A level far under the grid can be real, since a negative inflow takes dead storage too."""
+    for name, level, known in zip(NAMES, levels, stored.levels, strict=True):
+        if (level > known[-1] + np.ptp(known)).any():
+            _checks.warn(
+                f"the {name} level is far over {known[-1]:g}, the highest that the rule was made "
+                "for. Check its unit, and that the upstream level comes first"
+            )
 
 
 def _between(first: Array, second: Array, share: Array, jump: float) -> Array:

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from cascades import TOY, river_of
 from scipy import stats
 from scipy.interpolate import interpn
 
@@ -225,7 +226,7 @@ def test_only_version_1_is_linear_everywhere_and_saving_again_keeps_that(tmp_pat
         ((0.4, 1.0), (0.5, 9.0)),
         ((0.6, 1.0), (1.5, 2.0)),
         ((0.5, 0.25), (0.5625, 1.125)),
-        ((-3.0, 7.0), (0.5, 9.0)),
+        ((-3.0, 2.0), (0.5, 9.0)),
     ],
 )
 def test_both_releases_jump_together_and_are_linear_elsewhere(levels, releases):
@@ -324,3 +325,14 @@ def test_labels_are_not_taken_for_levels(levels):
 def test_the_functions_for_one_reservoir_point_to_the_cascades(function):
     with pytest.raises(ValueError, match=r"functions of dcc\.cascade"):
         function(RIVER)
+
+
+def test_swapped_levels_are_warned_of(recwarn):
+    large = replace(TOY, lower=10, upper=14, initial=12)
+    rule = cascade.solve(river_of(TOY, large, stages=2)).policy
+    rule.release(2, (3.5, 14.5))
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="upstream level is far over 3.*comes first"):
+        rule.release(2, (12, 2))
+    with pytest.warns(UserWarning, match="downstream level is far over 14.*unit"):
+        rule.release(2, (2, 12_000))
