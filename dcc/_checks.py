@@ -33,8 +33,9 @@ def numbers(name: str, value: Any, *, infinite: bool = False) -> Array:
         raise ValueError(f"{name} has rows of different lengths; give a regular array") from None
     if raw.dtype.kind in "US":
         raise ValueError(
-            f"{name} must be a number, not the text {_short(value)}. In YAML, drop the quotes, "
-            "and write 1.0e-6 rather than 1e-6 and .inf rather than inf"
+            f"{name} must be a number, not the text {_short(value)}. If that has a unit, convert "
+            "it to those of your model. In YAML, drop the quotes, and write 1.0e-6 rather than "
+            "1e-6 and .inf rather than inf"
         )
     is_real = raw.dtype.kind in "iuf" or (
         raw.dtype.kind == "O" and all(isinstance(item, Real) for item in raw.flat)

@@ -36,8 +36,7 @@ def water(grid: GridProblem) -> Infeasible:
         return infeasible(
             grid.model,
             f"the expected final level cannot reach {target:g}: even the least releases leave "
-            f"it {max(target - thrifty.final_level, 0):.3g} short. "
-            "Lower final (which is initial if left out) or min_release",
+            f"it {max(target - thrifty.final_level, 0):.3g} short. {ways_to_floor(grid.model)}",
             requirement="final",
         )
     lavish = grid.forward(grid.extreme(water=-1)).figures
@@ -56,6 +55,15 @@ def water(grid: GridProblem) -> Infeasible:
         f"inflow, {target:.6g}, but {reason}. {way_out}",
         requirement="cycling",
     )
+
+
+def ways_to_floor(*models: Model) -> str:
+    """What to change if the floor of the last of these reservoirs in series is out of reach."""
+    advice, capacity = "Lower final (which is initial if left out)", models[-1].plants[-1].capacity
+    if models[-1].water_target > capacity:
+        return f"{advice} to under the last stage's capacity, {capacity:g}"
+    evaporates = any(plant.evaporation for model in models for plant in model.plants)
+    return f"{advice} or min_release" + ", or check the unit of evaporation" * evaporates
 
 
 def _digits(asked: float, largest: float) -> int:

@@ -169,6 +169,7 @@ def _ask(
             raise ValueError(
                 f"in stage {t + 1} the policy plans {release.flat[outside.argmax()]:g} at the "
                 f"{name} reservoir, outside its limits of {least:g} to {most:g} "
-                f"by {outside.max():g}; use np.clip"
+                f"by {outside.max():g}. Use np.clip in a policy of your own, and solve again if a "
+                "rule was made for other limits"
             )
     return planned

@@ -151,9 +151,10 @@ def too_little_water(river: River, filling: list[Rule]) -> Infeasible:
     """
     floors = [model.water_target for model in river.models]
     fullest = [_final_levels(next(_runs(river, rule)))[i] for i, rule in enumerate(filling)]
-    short, way_out = np.subtract(floors, fullest), "or min_release"
+    short = np.subtract(floors, fullest)
     if short.max() > 1e-9 * river.volumes[1]:
         i = short.argmax()
+        way_out = explain.ways_to_floor(*river.models[: i + 1])
         cause = (
             f"the {NAMES[i]} reservoir's expected level after stage {river.stages} cannot reach "
             f"{floors[i]:g}: it stays about {short[i]:.2g} short"
@@ -163,6 +164,6 @@ def too_little_water(river: River, filling: list[Rule]) -> Infeasible:
             f"no rule was found that leaves both {floors[0]:g} in the upstream reservoir and "
             f"{floors[1]:g} in the downstream one after stage {river.stages}, on average"
         )
+        way_out = explain.ways_to_floor(*river.models)
         way_out += ", or raise cells if a final lies within a cell of the capacity"
-    message = f"{cause}. Lower final (which is initial if left out) {way_out}"
-    return Infeasible(message, requirement="final")
+    return Infeasible(f"{cause}. {way_out}", requirement="final")

@@ -501,13 +501,29 @@ def test_a_refusal_says_how_far_a_final_level_stays_short():
 
 
 @pytest.mark.parametrize("which", [0, 1])
-def test_a_final_level_out_of_reach(which):
+@pytest.mark.parametrize(
+    ("cause", "way_out"),
+    [
+        ({"min_release": 2, "final": 2.9}, "or min_release$"),
+        ({"final": 4}, "last stage's capacity, 3$"),
+    ],
+)
+def test_a_final_level_out_of_reach(which, cause, way_out):
     lakes = [TOY, TOY]
-    lakes[which] = replace(TOY, min_release=2, final=2.9)
+    lakes[which] = replace(TOY, **cause)
     name = ("upstream", "downstream")[which]
-    with pytest.raises(dcc.Infeasible, match=f"{name} reservoir's expected level") as error:
+    with pytest.raises(dcc.Infeasible, match=f"{name} reservoir's expected.*{way_out}") as error:
         cascade.solve(river_of(*lakes, stages=2, safety=0))
     assert error.value.requirement == "final"
+
+
+def test_evaporation_that_puts_a_final_level_out_of_reach_is_named():
+    lake = replace(TOY, area=([1, 3], [1, 1]), evaporation=4)
+    with (
+        pytest.warns(dcc.GridWarning, match="can stay under its dead storage"),
+        pytest.raises(dcc.Infeasible, match=r"downstream.*check the unit of evaporation$"),
+    ):
+        cascade.solve(river_of(TOY, lake, stages=2, safety=0))
 
 
 @pytest.mark.parametrize("repeat", [False, True])

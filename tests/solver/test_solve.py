@@ -175,7 +175,9 @@ def test_water_values_are_slopes_of_profit():
         (physical_case(3, min_release=[0, 0, 2.9], final=1), "safety", r"dead storage.*stage 3"),
         (paper_case(2, 52), "cycling", r"cycling.*accounting='physical'"),
         (paper_case(max_release=0.8), "cycling", r"at most 1\.59.*\(0\.4\d? too little.*limits"),
-        (physical_case(3, min_release=1.5), "final", r"final level cannot reach 2"),
+        (physical_case(3, min_release=1.5), "final", r"final level cannot reach 2.*min_release$"),
+        (physical_case(3, final=4), "final", r"cannot reach 4.*last stage's capacity, 3$"),
+        (physical_case(3, area=([1, 3], [1, 1]), evaporation=1.5), "final", "unit of evaporation"),
     ],
 )
 def test_infeasible_says_why(problem, requirement, words):
