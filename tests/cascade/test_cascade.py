@@ -136,6 +136,13 @@ def test_no_target_is_safer_than_certain(place):
     assert grid.stages[0].transition.continuation(safe).max() == pytest.approx(1, abs=1e-12)
 
 
+def test_both_passes_agree_on_a_grid_whose_chances_are_limited():
+    grid = Grid(River(river_of(rho=0.9, cross=0.9)), Resolution(12, 5), Progress(""))
+    weights = np.array([1, 30, 5, 3])
+    plan, most = grid.backward(weights)
+    assert weights @ grid.forward(plan) == pytest.approx(most, rel=1e-12)
+
+
 def test_water_is_not_let_out_unpaid_to_get_near_the_lower_bound():
     up = dcc.Reservoir(0, inf, 50, 0, 1, max_release=30, capacity=100)
     down = dcc.Reservoir(
