@@ -34,7 +34,7 @@ def numbers(name: str, value: Any, *, infinite: bool = False) -> Array:
     if raw.dtype.kind in "US":
         raise ValueError(
             f"{name} must be a number, not the text {_short(value)}. If that has a unit, convert "
-            "it to those of your model. In YAML, drop the quotes, and write 1.0e-6 rather than "
+            "it to your model's units. In YAML, drop the quotes, and write 1.0e-6 rather than "
             "1e-6 and .inf rather than inf"
         )
     is_real = raw.dtype.kind in "iuf" or (
