@@ -124,7 +124,7 @@ def test_a_coarse_grid_allows_for_what_the_last_inflow_foretells():
 
 @pytest.mark.parametrize("place", ["upstream", "downstream"])
 def test_no_target_is_safer_than_certain(place):
-    # Sharpened weights alone give up to 1.005, a little over the lower bound.
+    # Sharpened weights alone give up to 1.01, at targets just over the lower bound.
     lake = dcc.Reservoir(200, inf, 250, 0, 1, max_release=200, dead=100, capacity=800)
     idle = dcc.Reservoir(-inf, inf, 0, 0, 0, max_release=200, dead=0, capacity=800)
     laws = [stats.lognorm(0.5, scale=70)]

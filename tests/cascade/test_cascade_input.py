@@ -226,9 +226,10 @@ def test_only_version_1_is_linear_everywhere_and_saving_again_keeps_that(tmp_pat
         ((0.4, 1.0), (0.5, 9.0)),
         ((0.6, 1.0), (1.5, 2.0)),
         ((0.5, 0.25), (0.5625, 1.125)),
-        ((-3.0, 2.0), (0.5, 9.0)),
+        ((-3.0, 7.0), (0.5, 9.0)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the downstream level is far over")
 def test_both_releases_jump_together_and_are_linear_elsewhere(levels, releases):
     # One node stands out, in the downstream release alone.
     table = np.array([[[0, 0.5], [1, 1.5]], [[1, 9], [1, 2]]])
