@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,7 @@ from dcc._ask import Asker
 from dcc._checks import Array
 from dcc._model.labels import warn_of_misplaced_paths
 from dcc._model.marginal import Marginal
+from dcc._model.plausibility import warn_of_far_paths
 from dcc._paths import Paths
 from dcc._progress import Progress
 from dcc._view import Model
@@ -174,7 +176,8 @@ def simulate(
         How many paths to draw, and the seed of NumPy's generator.
     inflows
         Paths to replay instead, of shape (paths, T). A table's columns are taken in order, with a
-        warning if their labels name other seasons than those of a fitted inflow.
+        warning if their labels name other seasons than those of a fitted inflow. You are warned too
+        if the paths are far from the inflow's laws, as in another unit.
     carry
         Take the paths as consecutive years: each starts with the level and the last inflow of the
         one before, and with no bound broken. This gives the long run of a horizon that repeats;
@@ -233,7 +236,8 @@ def inflows_to_run(
     if given is None:
         by_stage, last = drawn_inflows(model, paths, _checks.generator(seed), carry)
     else:
-        by_stage, last = given_inflows("inflows", given, model.problem.inflow).T, None
+        inflow = model.problem.inflow
+        by_stage, last = given_inflows("inflows", given, inflow, inflow.laws).T, None
     if carry:
         last = np.append(model.usual_last_inflow, by_stage[-1, :-1])
     elif last is None and (model.repeat or model.problem.inflow.last_inflow is not None):
@@ -260,8 +264,8 @@ def drawn_inflows(
     return chain.from_noise(noise, chain.scores_before(noise, first)), None
 
 
-def given_inflows(name: str, paths: ArrayLike, inflow: Inflow) -> Array:
-    """A copy of a user's `paths`, checked against the stages of `inflow`."""
+def given_inflows(name: str, paths: ArrayLike, inflow: Inflow, laws: Sequence[Any]) -> Array:
+    """A copy of a user's `paths`, checked against the stages of `inflow` and against `laws`."""
     array, stages = np.atleast_2d(_checks.numbers(name, paths)), inflow.stages
     if array.ndim != 2 or array.shape[1] != stages:
         raise ValueError(
@@ -269,4 +273,7 @@ def given_inflows(name: str, paths: ArrayLike, inflow: Inflow) -> Array:
         )
     _checks.count("the number of inflow paths", len(array), _checks.MAX_PATH_STAGES // stages)
     warn_of_misplaced_paths(name, paths, inflow)
+    # After an extreme last inflow, true paths are far from the laws too.
+    if inflow.last_inflow is None:
+        warn_of_far_paths(name, array, laws)
     return np.array(array, order="F")

@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
+from dcc import _checks
 from dcc._checks import Array
+from dcc._model.marginal import Marginal
 
 # In mean inflows of a stage. Real turbines pass 0.5 to 5, and cfs in place of TAF a month is 17
 # times that. A hundredth of a month's inflow is seven hours of it.
 _LARGEST_TURBINE, _SMALLEST_TURBINE, _SMALLEST_RESERVOIR = 30, 0.01, 0.01
+# Paths are far from a law if their median is off by this factor, as m3/s are from hm3 a month. Its
+# normal score must be over this many times 1 / sqrt(paths) too, so that a real drought passes.
+_FAR_FACTOR, _FAR_SCORES = 2, 4
+# Fewer paths than the first are often made up, to see what an extreme does. Of more than the
+# second, an even selection gives the medians.
+_LEAST_PATHS, _ENOUGH_PATHS = 5, 100
 
 UNIT_ADVICE = (
     "Check the units: levels, releases and inflows are all volumes in one unit, and a release is a "
@@ -29,3 +41,24 @@ def unit_hint(inflows: Array, spans: Array, max_release: Array) -> str | None:
     else:
         return None
     return f"{oddity} the mean inflow of a stage ({inflow:.4g}). {UNIT_ADVICE}"
+
+
+def warn_of_far_paths(name: str, paths: Array, laws: Sequence[Any]) -> None:
+    """Warn if `paths`, by (path, stage), are far from their `laws` in at least half the stages."""
+    if len(paths) < _LEAST_PATHS:
+        return
+    some = paths[:: math.ceil(len(paths) / _ENOUGH_PATHS)]
+    far = []
+    for stage, (found, law) in enumerate(zip(np.median(some, axis=0), laws, strict=True), start=1):
+        marginal = Marginal(law)
+        score, usual = abs(marginal.score(np.array(found))), marginal.median
+        smaller, larger = sorted([found, usual])
+        # No change of unit gives 0, or the other sign.
+        if 0 < _FAR_FACTOR * smaller < larger and score > _FAR_SCORES / np.sqrt(len(some)):
+            far.append(f"in stage {stage} the median is {found:.3g}, and the law's {usual:.3g}")
+    if len(far) >= len(laws) / 2:
+        _checks.warn(
+            f"the paths given as {name} are far from their laws in {len(far)} of {len(laws)} "
+            f"stages: {far[0]}. Unless you meant that, check that they are of the right river, "
+            "are volumes in the reservoir's unit, and begin at the first stage"
+        )

@@ -1,0 +1,76 @@
+"""Replayed inflows that are in another unit, begin in another month or are of another river."""
+
+import numpy as np
+import pytest
+from fitted_months import LAKE, fitted
+from scipy import stats
+
+import dcc
+from dcc import cascade
+
+pytestmark = pytest.mark.filterwarnings("error")
+FAR = "far from their laws"
+
+
+class Closed:
+    def release(self, stage, levels):
+        return 0, 0
+
+
+def recorded_years():
+    return fitted().periods["volume"]["1945-10":"2023-09"].to_numpy().reshape(-1, 12)
+
+
+def replay(paths, inflow=None):
+    problem = dcc.Problem(LAKE, inflow or fitted(), accounting="physical")
+    return dcc.simulate(problem, dcc.Schedule([0] * 12), inflows=paths)
+
+
+@pytest.mark.parametrize(("factor", "years"), [(1 / 2.63, 30), (13.4, 5), (1000, 78)])
+def test_a_record_in_another_unit_is_warned_of_and_replayed_as_given(factor, years):
+    paths = factor * recorded_years()[:years]
+    with pytest.warns(UserWarning, match=f"as inflows are {FAR}.* reservoir's unit") as caught:
+        run = replay(paths)
+    assert [each.filename for each in caught] == [__file__]
+    np.testing.assert_array_equal(run.inflows, paths)
+
+
+def test_years_that_begin_in_another_month_are_warned_of():
+    with pytest.warns(UserWarning, match=f"{FAR}.* begin at the first stage"):
+        replay(np.roll(recorded_years(), 6, axis=1))
+
+
+def test_the_warning_takes_five_paths_and_half_the_stages():
+    inflow = dcc.Inflow([stats.norm(100, 10)] * 12)
+    replay([[100] * 7 + [300] * 5] * 5, inflow)
+    replay([[300] * 12] * 4, inflow)
+    with pytest.warns(UserWarning, match="6 of 12 stages: in stage 7 .* 300, and the law's 100"):
+        replay([[100] * 6 + [300] * 6] * 5, inflow)
+
+
+@pytest.mark.parametrize("years", [5, 7, 10, 20, 78])
+def test_no_stretch_of_the_true_record_is_warned_of(years):
+    """The Delaware's drought of the 1960s is among them."""
+    record = recorded_years()
+    for first in range(len(record) - years + 1):
+        assert len(replay(record[first : first + years]).levels) == years
+
+
+@pytest.mark.parametrize("factor", [0, 0.7, 1.5])
+def test_a_scaled_scenario_or_no_inflow_at_all_is_not_warned_of(factor):
+    assert replay(factor * recorded_years()).spills.any() == bool(factor)
+
+
+def test_true_paths_after_an_extreme_last_inflow_are_not_warned_of():
+    inflow = dcc.Inflow([stats.lognorm(1, scale=100)] * 12, rho=0.95, last_inflow=2000)
+    assert np.median(replay(inflow.sample(200, 0), inflow).inflows) > 500
+
+
+def test_a_cascades_inflows_are_each_held_against_their_own_laws():
+    small = [stats.lognorm(0.5, scale=law.median() / 5) for law in fitted().laws]
+    river = cascade.Cascade([LAKE, LAKE], fitted(), local=small, cross=0.9)
+    up = recorded_years()
+    cascade.simulate(river, Closed(), inflows=up, local=up / 5)
+    with pytest.warns(UserWarning, match=FAR) as caught:
+        cascade.simulate(river, Closed(), inflows=up / 5, local=up)
+    assert [str(each.message).split()[4] for each in caught] == ["inflows", "local"]
