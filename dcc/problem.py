@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model import plant_checks
-from dcc._model.labels import STAGES_A_YEAR, Seasons, seasons_of
+from dcc._model.labels import STAGES_A_YEAR, Seasons, seasons_of, warn_of_part_year
 from dcc._model.physics import Curve
 from dcc._model.plausibility import unit_hint
 from dcc._model.seasons import ByMonth, ByStage, by_stage, over_stages
@@ -328,6 +328,7 @@ class Problem:
         if self.repeat and self.reservoir.final is not None:
             raise ValueError("final has no meaning when the horizon repeats; leave it out")
         if self.repeat:
+            warn_of_part_year(self.inflow)
             self.inflow._year_after_year  # noqa: B018, SLF001 (refuses if the years have no link)
 
 

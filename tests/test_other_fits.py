@@ -1,8 +1,9 @@
-"""Policies that were made for one fit, and are run on a fit of other seasons or units."""
+"""Policies that are run on a fit of other seasons or units, and fits that cannot repeat."""
 
 import pickle
 from dataclasses import replace
 from functools import cache, partial
+from types import SimpleNamespace
 
 import pytest
 from fitted_months import LAKE, fitted
@@ -50,3 +51,35 @@ def test_a_cascades_rule_for_another_fit_is_warned_of():
     cascade.simulate(october, rule, 10)
     with pytest.warns(UserWarning, match="to April .* the policy's own inflow to October"):
         cascade.simulate(april, rule, 10)
+
+
+def one_lake(inflow, **options):
+    return dcc.Problem(LAKE, inflow, accounting="physical", **options)
+
+
+def two_lakes(inflow, **options):
+    river = cascade.Cascade([LAKE, LAKE], inflow, local=inflow.laws, **options)
+    cascade.simulate(river, SimpleNamespace(release=lambda *_: (0, 0)), 10)
+    return river
+
+
+@pytest.mark.parametrize("build", [one_lake, two_lakes])
+@pytest.mark.parametrize("stages", [6, 18])
+def test_a_part_of_a_year_that_repeats_is_warned_of_once(build, stages):
+    with pytest.warns(UserWarning, match="April comes right after September") as caught:
+        build(fitted("April", stages=stages, correlated=False), repeat=True)
+    assert [each.filename for each in caught] == [__file__]
+    with (
+        pytest.warns(UserWarning, match="whole years"),
+        pytest.raises(ValueError, match="last_rho"),
+    ):
+        build(fitted("April", stages=stages), repeat=True)
+
+
+@pytest.mark.parametrize("build", [one_lake, two_lakes])
+@pytest.mark.parametrize(
+    ("options", "repeat"),
+    [({"stages": 6}, False), ({}, True), ({"stages": 24}, True), ({"step": "year"}, True)],
+)
+def test_whole_years_may_repeat_and_a_season_may_end(build, options, repeat):
+    assert build(fitted(**options), repeat=repeat).repeat is repeat

@@ -15,6 +15,7 @@ MONTHS = (
     *("July", "August", "September", "October", "November", "December"),
 )
 STAGES_A_YEAR = {"month": 12, "week": 52}
+WHOLE_YEARS = "Fit whole years, or leave out repeat"
 
 
 class Seasons(NamedTuple):
@@ -77,6 +78,17 @@ def season_name(step: str, season: int) -> str:
 def calendar(inflow: Any) -> tuple[str | None, Sequence[int]]:
     """The length and the season of the stages. Only a fitted inflow knows them."""
     return getattr(inflow, "step", None), getattr(inflow, "seasons", ())
+
+
+def warn_of_part_year(inflow: Any) -> None:
+    """For a horizon that repeats: the rest of the year would never come."""
+    step, seasons = calendar(inflow)
+    if step in STAGES_A_YEAR and len(seasons) % STAGES_A_YEAR[step]:
+        first, last = season_name(step, seasons[0]), season_name(step, seasons[-1])
+        _checks.warn(
+            f"the horizon repeats, so {first} comes right after {last}, and the rest of the year "
+            f"is skipped. {WHOLE_YEARS}"
+        )
 
 
 def misplaced(labelled: Seasons, inflow: Any) -> str | None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model.fits import SAME_FIT, fit_of, warn_of_other_fit
-from dcc._model.labels import seasons_of
+from dcc._model.labels import WHOLE_YEARS, seasons_of, warn_of_part_year
 from dcc._model.laws import checked_laws
 from dcc._model.marginal import FAR_SCORE, Marginal
 from dcc._model.plausibility import UNIT_ADVICE, unit_hint
@@ -81,6 +81,8 @@ class Cascade:
     ) -> None:
         _check_pair(reservoirs)
         vars(self).update(inflow=inflow, safety=safety, price=price, blocks=blocks, repeat=repeat)
+        if _checks.flag("repeat", repeat):
+            warn_of_part_year(inflow)
         # What is wrong even for a plain reservoir is the fault of neither.
         shared = _problem(self, Reservoir(0, 1, 0, 0, 0, max_release=1))
         vars(self).update(
@@ -159,8 +161,8 @@ def _laid(cascade: Cascade, name: str, reservoir: Reservoir) -> Reservoir:
 def _problem(cascade: Cascade, reservoir: Reservoir) -> Problem:
     """One reservoir's physics and prices. The upstream inflow gives the calendar of both."""
     with warnings.catch_warnings():
-        # The hint on units would measure the downstream reservoir against the wrong inflow.
-        warnings.filterwarnings("ignore", f".*{UNIT_ADVICE}")
+        # `Cascade` gives both warnings itself: once, and with the right inflow for each reservoir.
+        warnings.filterwarnings("ignore", f".*({UNIT_ADVICE}|{WHOLE_YEARS})")
         return Problem(
             reservoir,
             cascade.inflow,
