@@ -50,7 +50,8 @@ def numbers(name: str, value: Any, *, infinite: bool = False) -> Array:
         raise ValueError(f"{name} is too large for a floating-point number") from None
     if not np.isfinite(array).all():
         if np.isnan(array).any():
-            raise ValueError(f"{name} contains NaN; give a number in its place")
+            place = f" at index {np.argwhere(np.isnan(array))[0].tolist()}" if array.ndim else ""
+            raise ValueError(f"{name} contains NaN{place}; give a number in its place")
         if not infinite:
             raise ValueError(f"{name} must be finite, not {_short(value)}")
     return array

@@ -9,6 +9,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from dcc._model.fits import note_fit
 from dcc._result import Result
 from dcc._saved import storage, table
 from dcc._saved.writing import FilePath
@@ -165,4 +166,6 @@ def load(path: FilePath) -> Solution:
     >>> loaded.policy.release(2, 2.4) == solution.policy.release(2, 2.4)
     True
     """
-    return Solution(**storage.read(path))
+    solution = Solution(**storage.read(path))
+    note_fit(solution.policy, solution.problem.inflow)
+    return solution

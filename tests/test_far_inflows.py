@@ -1,4 +1,9 @@
-"""Replayed inflows that are in another unit, begin in another month or are of another river."""
+"""Given inflows that are in another unit, begin in another month or are of another river."""
+
+import pickle
+import warnings
+from functools import cache, partial
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -74,3 +79,63 @@ def test_a_cascades_inflows_are_each_held_against_their_own_laws():
     with pytest.warns(UserWarning, match=FAR) as caught:
         cascade.simulate(river, Closed(), inflows=up / 5, local=up)
     assert [str(each.message).split()[4] for each in caught] == ["inflows", "local"]
+
+
+def test_a_gap_in_given_paths_is_placed():
+    paths = recorded_years().copy()
+    paths[40, 7] = np.nan
+    with pytest.raises(ValueError, match=r"inflows contains NaN at index \[40, 7\]"):
+        replay(paths)
+
+
+# Four standard deviations either way give 60 to 140, and 600 to 1,400.
+TWO_SEASONS = dcc.Inflow([stats.norm(100, 10), stats.norm(1000, 100)], rho=0.5)
+
+
+@cache
+def solved(module, inflow=TWO_SEASONS, repeat=True):
+    with warnings.catch_warnings(action="ignore", category=dcc.GridWarning):
+        if module is dcc:
+            return dcc.solve(dcc.Problem(LAKE, inflow, 0, accounting="physical", repeat=repeat), 10)
+        river = cascade.Cascade([LAKE, LAKE], inflow, local=inflow.laws, safety=0, repeat=repeat)
+        return cascade.solve(river, 6, inflow_cells=3)
+
+
+@pytest.fixture(params=["solved", "loaded", "pickled"])
+def restored(request, tmp_path):
+    def restore(module):
+        if request.param == "loaded":
+            solved(module).save(tmp_path / "rule.json")
+            return module.load(tmp_path / "rule.json")
+        solution = solved(module)
+        return pickle.loads(pickle.dumps(solution)) if request.param == "pickled" else solution
+
+    return restore
+
+
+@pytest.mark.parametrize(
+    ("module", "method", "level"),
+    [(dcc, "policy.release", 500), (dcc, "water_value", 500), (cascade, "policy.release", (5, 5))],
+)
+@pytest.mark.parametrize(("stage", "low", "high"), [(2, 60, 140), (1, 600, 1400)])
+def test_a_last_inflow_far_out_is_warned_of(restored, module, method, level, stage, low, high):
+    ask = partial(attrgetter(method)(restored(module)), stage, level)
+    for usual, far in (low + 1, low - 1), (high - 1, high + 1):
+        with pytest.warns(
+            UserWarning, match=f"outside {low} to {high}, .* stage {stage}"
+        ) as caught:
+            answer = ask(far)
+        assert [each.filename for each in caught] == [__file__]
+        assert answer == ask(usual)
+        np.testing.assert_array_equal(np.ravel(ask([far])), answer)
+
+
+@pytest.mark.parametrize(("module", "level"), [(dcc, 500), (cascade, (500, 500))])
+def test_a_last_inflow_that_the_rule_ignores_is_not_checked(module, level):
+    rule = solved(module, dcc.Inflow(TWO_SEASONS.laws), repeat=False).policy
+    assert rule.release(2, level, 1e6) == rule.release(2, level)
+
+
+def test_a_table_of_the_rule_has_open_ends_and_no_warning(tmp_path):
+    solved(dcc).to_csv(tmp_path / "rule.csv")
+    assert "last_inflow_above" in (tmp_path / "rule.csv").read_text()

@@ -21,6 +21,8 @@ _FAR_FACTOR, _FAR_SCORES = 2, 4
 # Fewer paths than the first are often made up, to see what an extreme does. Of more than the
 # second, an even selection gives the medians.
 _LEAST_PATHS, _ENOUGH_PATHS = 5, 100
+# Under a true law, 1 last inflow in 16,000 lies beyond these normal scores.
+_USUAL_SCORES = np.array([-4.0, 4.0])
 
 UNIT_ADVICE = (
     "Check the units: levels, releases and inflows are all volumes in one unit, and a release is a "
@@ -62,3 +64,20 @@ def warn_of_far_paths(name: str, paths: Array, laws: Sequence[Any]) -> None:
             f"stages: {far[0]}. Unless you meant that, check that they are of the right river, "
             "are volumes in the reservoir's unit, and begin at the first stage"
         )
+
+
+def note_usual_inflows(policy: Any, laws: Sequence[Any]) -> None:
+    """Let a `policy`, or a table of water values, remember the range of each stage's inflow."""
+    vars(policy).update(_usual_inflows=[Marginal(law).at_score(_USUAL_SCORES) for law in laws])
+
+
+def warn_of_far_inflow(policy: Any, t: int, last_inflow: Any) -> None:
+    """Check the inflow before stage `t` if it is one number. Arrays may well hold extremes."""
+    if np.ndim(last_inflow) == 0 and (usual := getattr(policy, "_usual_inflows", None)):
+        low, high = usual[t - 1]
+        if not low <= last_inflow <= high:
+            _checks.warn(
+                f"last_inflow lies outside {low:.4g} to {high:.4g}, the range of nearly all "
+                f"inflows before stage {t + 1}. Check that it is a volume in the reservoir's unit. "
+                "If it is true, the rule takes it for a less extreme one"
+            )

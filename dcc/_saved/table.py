@@ -110,7 +110,8 @@ def _rows(
     levels = np.clip(levels[used], starts, tops)
     inflow_ends = np.unique(np.r_[-_OPEN_END, inflow_cuts, _OPEN_END])
     for above, up_to in pairwise(inflow_ends):
-        least, release, most = policy.release(stage, [starts, levels, tops], up_to, violated)
+        # In a list, since a lone number as large as the open end would bring a warning.
+        least, release, most = policy.release(stage, [starts, levels, tops], [up_to], violated)
         # Neighbours with one and the same release share a row.
         first = np.flatnonzero(np.r_[True, (least[:-1] != most[1:]) | (most[:-1] != least[1:])])
         last = np.r_[first[1:], len(levels)] - 1

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dcc._checks import Array
 from dcc._model.lookup import RuleStage, State, float_or_array
+from dcc._model.plausibility import note_usual_inflows, warn_of_far_inflow
 from dcc._result import Result
 from dcc._solver.layout import Layout
 from dcc._solver.recover import Plan
@@ -71,6 +72,7 @@ class WaterValues:
             if t and self._stops:
                 slopes[..., [0, -1]] = 0
             self._slopes.append((*_cuts(layout, t), slopes))
+        note_usual_inflows(self, result.problem.inflow.laws)
 
     def __call__(
         self, stage: int, level: ArrayLike, last_inflow: ArrayLike | None, violated: ArrayLike
@@ -78,4 +80,6 @@ class WaterValues:
         state = State.of(len(self._slopes), stage, level, last_inflow, violated)
         edges, inflow_edges, slopes = self._slopes[state.t]
         slope = slopes.take(state.cell(edges, inflow_edges, len(slopes)))
+        if len(inflow_edges):
+            warn_of_far_inflow(self, state.t, last_inflow)
         return float_or_array(np.where(state.violated & self._stops, 0.0, slope))
