@@ -6,9 +6,11 @@ reads their private attributes.
 
 from __future__ import annotations
 
+from dcc._model.fits import note_fit
 from dcc._model.lookup import RuleStage
 from dcc._model.marginal import GaussianChain
 from dcc._model.physics import Plant, blocks_of
+from dcc._model.plausibility import note_usual_inflows
 from dcc.policy import Rule
 from dcc.problem import Problem
 
@@ -65,6 +67,12 @@ class Model:
         """The inflow before the first stage: the problem's own, or the last stage's median."""
         inflow = self.problem.inflow
         return float(inflow.laws[-1].median()) if inflow.last_inflow is None else inflow.last_inflow
+
+    def mark(self, policy: object) -> None:
+        """Let a policy, or water values, remember the inflow that they were made for."""
+        note_fit(policy, self.problem.inflow)
+        if not self.independent:
+            note_usual_inflows(policy, self.problem.inflow, self.marginals)
 
     def _floor(self) -> float:
         """A floor far under any level would spoil the scaling, so it is raised. It cannot bind."""

@@ -148,7 +148,7 @@ class Rule:
         Warns
         -----
         UserWarning
-            If a needed `last_inflow` is one number, and far out under its law.
+            If a needed `last_inflow` is one number, and too extreme for its law.
         """
         state = State.of(self.stages, stage, level, last_inflow, violated)
         stored = self._stages[state.t]

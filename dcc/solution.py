@@ -9,7 +9,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from dcc._model.fits import note_fit
 from dcc._result import Result
 from dcc._saved import storage, table
 from dcc._saved.writing import FilePath
@@ -167,5 +166,5 @@ def load(path: FilePath) -> Solution:
     True
     """
     solution = Solution(**storage.read(path))
-    note_fit(solution.policy, solution.problem.inflow)
+    Model(solution.problem).mark(solution.policy)
     return solution

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dcc import _checks
-from dcc._model.fits import note_fit
 from dcc._progress import Progress
 from dcc._result import Result
 from dcc._solver.evaluate import evaluate_policy
@@ -170,5 +169,5 @@ def evaluate(problem: Problem, policy: Policy) -> Evaluation:
 
 def _hand_over(model: Model, result: Result) -> Solution:
     warn_if_errors_decide(model, result)
-    note_fit(result.policy, model.problem.inflow)
+    model.mark(result.policy)
     return Solution(**vars(result))

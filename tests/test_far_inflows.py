@@ -3,6 +3,7 @@
 import pickle
 import warnings
 from functools import cache, partial
+from importlib.resources import files
 from operator import attrgetter
 
 import numpy as np
@@ -139,3 +140,23 @@ def test_a_last_inflow_that_the_rule_ignores_is_not_checked(module, level):
 def test_a_table_of_the_rule_has_open_ends_and_no_warning(tmp_path):
     solved(dcc).to_csv(tmp_path / "rule.csv")
     assert "last_inflow_above" in (tmp_path / "rule.csv").read_text()
+
+
+def test_what_follows_the_problems_own_extreme_last_inflow_is_not_warned_of():
+    """Stage 1's inflow then has a mean of 142.75 and a deviation of 3.1."""
+    inflow = dcc.Inflow([stats.norm(100, 10)] * 3, 0.95, last_inflow=145)
+    rule = solved(dcc, inflow, repeat=False).policy
+    assert 0 <= rule.release(2, 500, 100) <= rule.release(2, 500, 154)
+    with pytest.warns(UserWarning, match="outside 60 to 155.2"):
+        rule.release(2, 500, 156)
+    for module in dcc, cascade:
+        assert "first release" in repr(solved(module, inflow))
+
+
+def test_the_resamples_of_a_thin_record_are_not_taken_for_the_users_paths():
+    record = dcc.read_inflows(files("dcc") / "data" / "folsom_monthly.csv")["1974":"1983"]
+    with warnings.catch_warnings(action="ignore"):
+        inflow = dcc.fit_inflow(record, unit="TAF", volume_unit="TAF", stages=252)
+    problem = dcc.Problem(LAKE, inflow, accounting="physical")
+    # With nothing released for 21 years, the lake overflows on every path.
+    assert dcc.fitting.safety_interval(problem, dcc.Schedule([0] * 252), resamples=60) == (0, 0)

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from dcc import _checks
-from dcc._model.plausibility import note_usual_inflows
 
 # For each stage, words such as "October in units of 1e+06 m3".
 Fit = tuple[str | None, ...]
@@ -31,9 +30,8 @@ def warn_of_other_fit(inflow: Any, other: str, fit: Fit, advice: str) -> None:
 
 
 def note_fit(policy: Any, inflow: Any) -> None:
-    """Let a solver's `policy` remember the fit and the inflows that it was made for."""
+    """Let a solver's `policy` remember the fit that it was made for."""
     vars(policy).update(_fit=fit_of(inflow.laws))
-    note_usual_inflows(policy, inflow.laws)
 
 
 def warn_if_made_for_other_fit(policy: Any, inflow: Any) -> None:

@@ -86,8 +86,8 @@ def warn_of_part_year(inflow: Any) -> None:
     if step in STAGES_A_YEAR and len(seasons) % STAGES_A_YEAR[step]:
         first, last = season_name(step, seasons[0]), season_name(step, seasons[-1])
         _checks.warn(
-            f"the horizon repeats, so {first} comes right after {last}, and the rest of the year "
-            f"is skipped. {WHOLE_YEARS}"
+            f"the horizon repeats, so {first} comes right after {last}, and the seasons between "
+            f"them are skipped. {WHOLE_YEARS}"
         )
 
 

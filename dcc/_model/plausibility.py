@@ -28,6 +28,10 @@ UNIT_ADVICE = (
     "Check the units: levels, releases and inflows are all volumes in one unit, and a release is a "
     "volume a stage, not a rate"
 )
+FAR_PATHS_ADVICE = (
+    "Unless you meant that or the river has changed, check that they are of the right river, are "
+    "volumes in the reservoir's unit, and begin at the first stage"
+)
 
 
 def unit_hint(inflows: Array, spans: Array, max_release: Array) -> str | None:
@@ -50,9 +54,9 @@ def warn_of_far_paths(name: str, paths: Array, laws: Sequence[Any]) -> None:
     if len(paths) < _LEAST_PATHS:
         return
     some = paths[:: math.ceil(len(paths) / _ENOUGH_PATHS)]
-    far = []
+    far, marginals = [], {id(law): Marginal(law) for law in laws}
     for stage, (found, law) in enumerate(zip(np.median(some, axis=0), laws, strict=True), start=1):
-        marginal = Marginal(law)
+        marginal = marginals[id(law)]
         score, usual = abs(marginal.score(np.array(found))), marginal.median
         smaller, larger = sorted([found, usual])
         # No change of unit gives 0, or the other sign.
@@ -61,23 +65,28 @@ def warn_of_far_paths(name: str, paths: Array, laws: Sequence[Any]) -> None:
     if len(far) >= len(laws) / 2:
         _checks.warn(
             f"the paths given as {name} are far from their laws in {len(far)} of {len(laws)} "
-            f"stages: {far[0]}. Unless you meant that, check that they are of the right river, "
-            "are volumes in the reservoir's unit, and begin at the first stage"
+            f"stages: {far[0]}. {FAR_PATHS_ADVICE}"
         )
 
 
-def note_usual_inflows(policy: Any, laws: Sequence[Any]) -> None:
-    """Let a `policy`, or a table of water values, remember the range of each stage's inflow."""
-    vars(policy).update(_usual_inflows=[Marginal(law).at_score(_USUAL_SCORES) for law in laws])
+def note_usual_inflows(policy: Any, inflow: Any, marginals: Sequence[Marginal]) -> None:
+    """Let `policy` remember the usual inflows of each stage, given the last inflow or not."""
+    usual = [
+        [*Marginal(law).at_score(_USUAL_SCORES), *given.at_score(_USUAL_SCORES)]
+        for law, given in zip(inflow.laws, marginals, strict=True)
+    ]
+    if inflow.last_inflow is not None:
+        usual[-1].append(inflow.last_inflow)
+    vars(policy).update(_usual_inflows=usual)
 
 
 def warn_of_far_inflow(policy: Any, t: int, last_inflow: Any) -> None:
     """Check the inflow before stage `t` if it is one number. Arrays may well hold extremes."""
     if np.ndim(last_inflow) == 0 and (usual := getattr(policy, "_usual_inflows", None)):
-        low, high = usual[t - 1]
+        low, high = min(usual[t - 1]), max(usual[t - 1])
         if not low <= last_inflow <= high:
             _checks.warn(
                 f"last_inflow lies outside {low:.4g} to {high:.4g}, the range of nearly all "
                 f"inflows before stage {t + 1}. Check that it is a volume in the reservoir's unit. "
-                "If it is true, the rule takes it for a less extreme one"
+                "The rule takes so extreme an inflow for a less extreme one"
             )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dcc._checks import Array
 from dcc._model.lookup import RuleStage, State, float_or_array
-from dcc._model.plausibility import note_usual_inflows, warn_of_far_inflow
+from dcc._model.plausibility import warn_of_far_inflow
 from dcc._result import Result
 from dcc._solver.layout import Layout
 from dcc._solver.recover import Plan
@@ -72,7 +72,7 @@ class WaterValues:
             if t and self._stops:
                 slopes[..., [0, -1]] = 0
             self._slopes.append((*_cuts(layout, t), slopes))
-        note_usual_inflows(self, result.problem.inflow.laws)
+        model.mark(self)
 
     def __call__(
         self, stage: int, level: ArrayLike, last_inflow: ArrayLike | None, violated: ArrayLike

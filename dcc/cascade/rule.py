@@ -94,7 +94,7 @@ class Rule:
         -----
         UserWarning
             If a level is over the capacity by more than the whole storage, as swapped ones can be.
-            Or if a needed `last_inflow` is one number, and far out under its law.
+            Or if a needed `last_inflow` is one number, and too extreme for its law.
         """
         level_up, level_down = pair("levels", levels)
         state = State.of(self.stages, stage, level_up, last_inflow, violated)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from dcc import _checks
-from dcc._model.fits import note_fit
 from dcc._result import relative_gap
 from dcc._saved import form, laws, storage
 from dcc._saved.fields import Fields, plain
@@ -99,7 +98,7 @@ def load(path: FilePath) -> Solution:
         If the file is damaged, is not a saved cascade, has a newer format or is over 500 MB.
     """
     solution = Solution(**storage.read_as(storage.CASCADE, _decode, path))
-    note_fit(solution.policy, solution.river.inflow)
+    River(solution.river).upstream.mark(solution.policy)
     return solution
 
 

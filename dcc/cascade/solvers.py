@@ -8,7 +8,6 @@ import numpy as np
 
 from dcc import _checks
 from dcc._checks import Array
-from dcc._model.fits import note_fit
 from dcc._progress import Progress
 from dcc._solver.full import must_end_full, warn_of_floor
 from dcc._solver.program import SLACK, Program
@@ -191,7 +190,7 @@ class _Solver:
         )
         judge_by = None if more_may_help else "cascade.simulate"
         warn_of_faults("cascade", answer.faults, resolution, judge_by)
-        note_fit(answer.solution.policy, self._river.cascade.inflow)
+        self._river.upstream.mark(answer.solution.policy)
         return answer.solution
 
 

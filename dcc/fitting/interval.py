@@ -8,6 +8,7 @@ remembers a whole year, as an annual step may, consecutive years are drawn toget
 from __future__ import annotations
 
 import math
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from dcc import _checks
 from dcc._ask import Asker
 from dcc._checks import Array
+from dcc._model.plausibility import FAR_PATHS_ADVICE
 from dcc._progress import Progress
 from dcc._view import Model
 from dcc.fitting.fit import FittedInflow
@@ -96,7 +98,9 @@ def safety_interval(
     at_once = max(_BATCH // (_PATHS * problem.stages), 1)
     safeties: list[float] = []
     refusals: list[str] = []
-    with Progress(f"fitting {resamples} resamples") as progress:
+    with Progress(f"fitting {resamples} resamples") as progress, warnings.catch_warnings():
+        # A resample of a thin record can be far from the fit, and that is what we measure.
+        warnings.filterwarnings("ignore", f".*{FAR_PATHS_ADVICE}")
         for done in range(0, resamples, at_once):
             paths = []
             for _ in range(min(at_once, resamples - done)):
