@@ -1,4 +1,4 @@
-"""Policies that are run on a fit of other seasons or units, and fits that cannot repeat."""
+"""Policies that are run on a fit of other seasons or units, and fits that are misused."""
 
 import pickle
 from dataclasses import replace
@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from fitted_months import LAKE, fitted
+from scipy import stats
 
 import dcc
 from dcc import cascade
@@ -46,7 +47,7 @@ def test_a_policy_may_be_tried_on_another_law_for_the_same_seasons():
 
 def test_a_cascades_rule_for_another_fit_is_warned_of():
     fits = two_months(), two_months("April")
-    october, april = (cascade.Cascade([LAKE, LAKE], fit, local=fit.laws) for fit in fits)
+    october, april = (cascade.Cascade([LAKE, LAKE], fit, local=fit.laws, cross=0.5) for fit in fits)
     rule = cascade.solve(replace(october, safety=0), 6).policy
     cascade.simulate(october, rule, 10)
     with pytest.warns(UserWarning, match="to April .* the policy's own inflow to October"):
@@ -58,7 +59,7 @@ def one_lake(inflow, **options):
 
 
 def two_lakes(inflow, **options):
-    river = cascade.Cascade([LAKE, LAKE], inflow, local=inflow.laws, **options)
+    river = cascade.Cascade([LAKE, LAKE], inflow, local=inflow.laws, cross=0.5, **options)
     cascade.simulate(river, SimpleNamespace(release=lambda *_: (0, 0)), 10)
     return river
 
@@ -83,3 +84,12 @@ def test_a_part_of_a_year_that_repeats_is_warned_of_once(build, stages):
 )
 def test_whole_years_may_repeat_and_a_season_may_end(build, options, repeat):
     assert build(fitted(**options), repeat=repeat).repeat is repeat
+
+
+def test_two_fitted_rivers_with_no_correlation_are_warned_of():
+    inflow, made_up = two_months(), [stats.norm(300, 50)] * 2
+    with pytest.warns(UserWarning, match="cross is 0.* Estimate cross"):
+        cascade.Cascade([LAKE, LAKE], inflow, local=inflow.laws)
+    cascade.Cascade([LAKE, LAKE], inflow, local=inflow.laws, cross=[0, 0.5])
+    cascade.Cascade([LAKE, LAKE], inflow, local=made_up)
+    cascade.Cascade([LAKE, LAKE], dcc.Inflow(made_up), local=inflow.laws)

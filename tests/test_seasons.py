@@ -91,7 +91,7 @@ def test_a_cascade_warns_of_its_price_and_reservoirs_as_a_problem_does(misplaced
         for name in ("upstream", "downstream")
     ]
     with pytest.warns(UserWarning, match="labelled 1 is used for October") as caught:
-        cascade.Cascade(lakes, fitted(), local=fitted().laws, price=price)
+        cascade.Cascade(lakes, fitted(), local=fitted().laws, cross=0.5, price=price)
     assert [each.filename for each in caught] == [__file__]
 
 
@@ -156,7 +156,7 @@ def replayed(paths, inflow):
 
 
 def in_series(inflow, local):
-    return cascade.Cascade([LAKE, LAKE], inflow, local=local)
+    return cascade.Cascade([LAKE, LAKE], inflow, local=local, cross=0.5)
 
 
 def replayed_in_series(paths, local):
@@ -413,7 +413,7 @@ def test_refusals(call, words):
 
 def test_a_fit_of_whole_years_can_repeat():
     assert fitted().last_rho == fitted(stages=13).rho[-1]
-    with pytest.raises(ValueError, match="last_rho"):
+    with pytest.warns(match="whole years"), pytest.raises(ValueError, match="last_rho"):
         replace(physical_case(repeat=True), inflow=fitted(stages=5))
 
 

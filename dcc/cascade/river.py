@@ -95,6 +95,12 @@ class Cascade:
         )
         if np.abs(self.cross).max() >= 1:
             raise ValueError(f"cross must lie strictly between -1 and 1, not {self.cross!r}")
+        if not np.any(self.cross) and any(fit_of(inflow.laws)) and any(fit_of(self.local)):
+            _checks.warn(
+                "cross is 0, so the two fitted inflows are taken as independent. If the rivers run "
+                "dry together, the safety can be far less than reported. Estimate cross from the "
+                "records"
+            )
         laid = [_laid(self, *each) for each in zip(NAMES, reservoirs, strict=True)]
         vars(self).update(reservoirs=tuple(laid))
         river = River(self)

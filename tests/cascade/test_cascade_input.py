@@ -176,6 +176,7 @@ def test_bad_state():
             rule.release(*state)
 
 
+@pytest.mark.filterwarnings("ignore:last_inflow lies outside")
 @pytest.mark.parametrize("shape", [(0,), (1,), (3, 4)])
 def test_arrays_of_states_give_what_each_state_gives(shape):
     rule, rng = cascade.load(SAVED).policy, np.random.default_rng(0)
@@ -187,6 +188,7 @@ def test_arrays_of_states_give_what_each_state_gives(shape):
         assert rule.release(2, (2, 1.7), last)[0][i] == rule.release(2, (2, 1.7), last[i])[0]
 
 
+@pytest.mark.filterwarnings("ignore:last_inflow lies outside")
 @pytest.mark.parametrize("path", [VERSION_1, SAVED])
 def test_a_released_file_gives_the_releases_that_it_holds(path):
     solution, saved = cascade.load(path), json.loads(path.read_text())
