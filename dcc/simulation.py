@@ -166,7 +166,7 @@ def simulate(
     Parameters
     ----------
     problem
-        The reservoir, the prices, the accounting and, unless `inflows` is given, the inflow's law.
+        The reservoir, the prices, the accounting and the law that the paths are drawn from.
     policy
         Any object with ``release(stage, level, last_inflow=None, violated=False)``. It is called
         once a stage with arrays, one entry a path, and may leave out the last two arguments.
