@@ -160,3 +160,12 @@ def test_the_resamples_of_a_thin_record_are_not_taken_for_the_users_paths():
     problem = dcc.Problem(LAKE, inflow, accounting="physical")
     # With nothing released for 21 years, the lake overflows on every path.
     assert dcc.fitting.safety_interval(problem, dcc.Schedule([0] * 252), resamples=60) == (0, 0)
+
+
+def test_many_true_paths_of_a_law_with_a_median_near_0_are_not_warned_of():
+    """Any noise in their median is then a large factor."""
+    inflow = dcc.Inflow([stats.norm(2, 100)] * 2)
+    problem = dcc.Problem(LAKE, inflow, accounting="physical")
+    for seed in range(1000):
+        paths = inflow.sample(1000, seed)
+        assert len(dcc.simulate(problem, dcc.Schedule([0, 0]), inflows=paths).levels) == 1000

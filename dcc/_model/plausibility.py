@@ -16,11 +16,11 @@ from dcc._model.marginal import Marginal
 # times that. A hundredth of a month's inflow is seven hours of it.
 _LARGEST_TURBINE, _SMALLEST_TURBINE, _SMALLEST_RESERVOIR = 30, 0.01, 0.01
 # Paths are far from a law if their median is off by this factor, as m3/s are from hm3 a month. Its
-# normal score must be over this many times 1 / sqrt(paths) too, so that a real drought passes.
-_FAR_FACTOR, _FAR_SCORES = 2, 4
+# normal score must be far too, so that a real drought passes: beyond 4 / sqrt(paths), and 0.4.
+_FAR_FACTOR, _FAR_SCORE_OF_ONE_PATH, _LEAST_FAR_SCORE = 2, 4, 0.4
 # Fewer paths than the first are often made up, to see what an extreme does. Of more than the
 # second, an even selection gives the medians.
-_LEAST_PATHS, _ENOUGH_PATHS = 5, 100
+_LEAST_PATHS, _ENOUGH_PATHS = 5, 1000
 # Under a true law, 1 last inflow in 16,000 lies beyond these normal scores.
 _USUAL_SCORES = np.array([-4.0, 4.0])
 
@@ -54,13 +54,14 @@ def warn_of_far_paths(name: str, paths: Array, laws: Sequence[Any]) -> None:
     if len(paths) < _LEAST_PATHS:
         return
     some = paths[:: math.ceil(len(paths) / _ENOUGH_PATHS)]
+    far_score = max(_FAR_SCORE_OF_ONE_PATH / np.sqrt(len(paths)), _LEAST_FAR_SCORE)
     far, marginals = [], {id(law): Marginal(law) for law in laws}
     for stage, (found, law) in enumerate(zip(np.median(some, axis=0), laws, strict=True), start=1):
         marginal = marginals[id(law)]
         score, usual = abs(marginal.score(np.array(found))), marginal.median
         smaller, larger = sorted([found, usual])
         # No change of unit gives 0, or the other sign.
-        if 0 < _FAR_FACTOR * smaller < larger and score > _FAR_SCORES / np.sqrt(len(some)):
+        if 0 < _FAR_FACTOR * smaller < larger and score > far_score:
             far.append(f"in stage {stage} the median is {found:.3g}, and the law's {usual:.3g}")
     if len(far) >= len(laws) / 2:
         _checks.warn(
