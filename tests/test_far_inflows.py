@@ -162,10 +162,12 @@ def test_the_resamples_of_a_thin_record_are_not_taken_for_the_users_paths():
     assert dcc.fitting.safety_interval(problem, dcc.Schedule([0] * 252), resamples=60) == (0, 0)
 
 
-def test_many_true_paths_of_a_law_with_a_median_near_0_are_not_warned_of():
-    """Any noise in their median is then a large factor."""
-    inflow = dcc.Inflow([stats.norm(2, 100)] * 2)
-    problem = dcc.Problem(LAKE, inflow, accounting="physical")
-    for seed in range(1000):
-        paths = inflow.sample(1000, seed)
-        assert len(dcc.simulate(problem, dcc.Schedule([0, 0]), inflows=paths).levels) == 1000
+def test_a_law_with_a_median_near_0_takes_a_clear_shift_in_most_paths():
+    """Any noise in the paths' median is then a large factor."""
+    inflow = dcc.Inflow([stats.norm(2, 100)] * 12)
+    paths = inflow.sample(1000, 0)
+    replay(paths + 25, inflow)
+    with pytest.warns(UserWarning, match=FAR):
+        replay(paths + 55, inflow)
+    paths[::10] += 100
+    replay(paths, inflow)
