@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -236,8 +235,8 @@ def inflows_to_run(
     if given is None:
         by_stage, last = drawn_inflows(model, paths, _checks.generator(seed), carry)
     else:
-        inflow = model.problem.inflow
-        by_stage, last = given_inflows("inflows", given, inflow, inflow.laws).T, None
+        by_stage = given_inflows("inflows", given, model.problem.inflow, model.marginals).T
+        last = None
     if carry:
         last = np.append(model.usual_last_inflow, by_stage[-1, :-1])
     elif last is None and (model.repeat or model.problem.inflow.last_inflow is not None):
@@ -264,7 +263,7 @@ def drawn_inflows(
     return chain.from_noise(noise, chain.scores_before(noise, first)), None
 
 
-def given_inflows(name: str, paths: ArrayLike, inflow: Inflow, laws: Sequence[Any]) -> Array:
+def given_inflows(name: str, paths: ArrayLike, inflow: Inflow, laws: Sequence[Marginal]) -> Array:
     """A copy of a user's `paths`, checked against the stages of `inflow` and against `laws`."""
     array, stages = np.atleast_2d(_checks.numbers(name, paths)), inflow.stages
     if array.ndim != 2 or array.shape[1] != stages:
@@ -273,7 +272,7 @@ def given_inflows(name: str, paths: ArrayLike, inflow: Inflow, laws: Sequence[An
         )
     _checks.count("the number of inflow paths", len(array), _checks.MAX_PATH_STAGES // stages)
     warn_of_misplaced_paths(name, paths, inflow)
-    # After an extreme last inflow, true paths are far from the laws too.
+    # Given an extreme last inflow, the laws differ too much from those of a record's years.
     if inflow.last_inflow is None:
         warn_of_far_paths(name, array, laws)
     return np.array(array, order="F")

@@ -49,16 +49,15 @@ def unit_hint(inflows: Array, spans: Array, max_release: Array) -> str | None:
     return f"{oddity} the mean inflow of a stage ({inflow:.4g}). {UNIT_ADVICE}"
 
 
-def warn_of_far_paths(name: str, paths: Array, laws: Sequence[Any]) -> None:
+def warn_of_far_paths(name: str, paths: Array, laws: Sequence[Marginal]) -> None:
     """Warn if `paths`, by (path, stage), are far from their `laws` in at least half the stages."""
     if len(paths) < _LEAST_PATHS:
         return
     some = paths[:: math.ceil(len(paths) / _ENOUGH_PATHS)]
     far_score = max(_FAR_SCORE_OF_ONE_PATH / np.sqrt(len(paths)), _LEAST_FAR_SCORE)
-    far, marginals = [], {id(law): Marginal(law) for law in laws}
+    far = []
     for stage, (found, law) in enumerate(zip(np.median(some, axis=0), laws, strict=True), start=1):
-        marginal = marginals[id(law)]
-        score, usual = abs(marginal.score(np.array(found))), marginal.median
+        score, usual = abs(law.score(np.array(found))), law.median
         smaller, larger = sorted([found, usual])
         # No change of unit gives 0, or the other sign.
         if 0 < _FAR_FACTOR * smaller < larger and score > far_score:

@@ -116,7 +116,7 @@ def simulate(
             joining = model.local_paths(upstream, seed.standard_normal(upstream.shape))
         else:
             upstream, last = simulation.inflows_to_run(model.upstream, paths, seed, inflows, carry)
-            joining = simulation.given_inflows("local", local, river.inflow, river.local).T
+            joining = simulation.given_inflows("local", local, river.inflow, model.local).T
             if joining.shape != upstream.shape:
                 raise ValueError(
                     f"local must have the shape of inflows, {upstream.T.shape}, "
