@@ -61,8 +61,8 @@ def cells_by_reservoir(river: River, cells: int) -> Array:
 def _cells_wanted(river: River) -> Array:
     """For each reservoir. One with a bound wants a cell to the narrowest inflow of any stage.
 
-    On fewer cells the sharpened weights overshoot next to the bound, and the maximum takes that for
-    safety. A stage that no grid could resolve is passed over.
+    Fewer cells blur the line between safe and unsafe levels, and the rule earns less than it could.
+    A stage that no grid could resolve is passed over.
     """
     inflows = zip(river.models, (river.upstream.marginals, river.local), strict=True)
     # How many widths of each stage's inflow the reservoir holds. Cells come in multiples of four.
