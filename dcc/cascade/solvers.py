@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,10 @@ from dcc.cascade.solution import Solution
 
 _ONLY_THE_SAFEST = "no rule was found but the safest, so the prices may be far off"
 # The Lagrangian's weights that care for nothing but the safety, or one of the final levels.
-_SAFETY_ALONE, _LEVELS_ALONE = np.eye(4)[1], np.eye(4)[2:]
+# The other level breaks ties, so that no water is wasted.
+_SAFETY_ALONE, _LEVELS_ALONE = np.eye(4)[1], np.array([[0, 0, 1, 1e-3], [0, 0, 1e-3, 1]])
+# A floor that is missed by this share of the horizon's flow is out of reach on any grid.
+_FAR_SHORT = 0.01
 
 
 def solve(river: Cascade, cells: int | None = None, *, inflow_cells: int | None = None) -> Solution:
@@ -128,16 +132,28 @@ class _Solver:
     def safest(self) -> _Answer:
         answer = self._refine_until_confirmed(self._river.program(safest=True))
         if answer is None:
-            grid = Grid(self._river, self._resolutions[0], self._progress)
-            filling = [grid.rule(grid.backward(weights)[0]) for weights in _LEVELS_ALONE]
-            raise verify.too_little_water(self._river, filling)
+            raise verify.too_little_water(self._river, self._fullest)
         return answer
+
+    @cached_property
+    def _fullest(self) -> Array:
+        grid = Grid(self._river, self._resolutions[0], self._progress)
+        filling = [grid.rule(grid.backward(weights)[0]) for weights in _LEVELS_ALONE]
+        return verify.fullest_levels(self._river, filling)
+
+    def _refuse_floors_far_out_of_reach(self) -> None:
+        """This takes two passes, and a search that finds no plan takes dozens."""
+        short = self._river.floors - self._fullest.diagonal()
+        if (short > _FAR_SHORT * self._river.volumes).any():
+            raise verify.too_little_water(self._river, self._fullest)
 
     def _refine_until_confirmed(self, program: Program) -> _Answer | None:
         """The answer of the first grid that keeps the promise, or else the best of all grids."""
         best, start = None, None
         if not program.safest and (coarse := coarser(self._resolutions[0])):
             start = estimate(Grid(self._river, coarse, self._progress), program)
+            if start is None and not self._river.repeat:
+                self._refuse_floors_far_out_of_reach()
         for resolution in self._resolutions:
             coarser_gap = best.gap if best and best.confirmed else np.inf
             grid = Grid(self._river, resolution, self._progress)

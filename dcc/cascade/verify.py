@@ -144,20 +144,24 @@ def out_of_reach(safest: Solution, faults: Faults, free: float) -> Infeasible:
     return Infeasible(message, largest)
 
 
-def too_little_water(river: River, filling: list[Rule]) -> Infeasible:
-    """No plan meets the floors. The `filling` rule of each reservoir cares for its level alone.
+def fullest_levels(river: River, filling: list[Rule]) -> Array:
+    """Mean final levels by (rule, reservoir). Each `filling` rule cares for one level alone.
 
     They are simulated, since a coarse grid loses water next to the capacity.
     """
-    floors = [model.water_target for model in river.models]
-    fullest = [_final_levels(next(_runs(river, rule)))[i] for i, rule in enumerate(filling)]
-    short = np.subtract(floors, fullest)
+    return np.array([_final_levels(next(_runs(river, rule))) for rule in filling])
+
+
+def too_little_water(river: River, fullest: Array) -> Infeasible:
+    """No plan meets the floors. Say which is out of reach, and what could be asked instead."""
+    floors = river.floors
+    short = floors - fullest.diagonal()
     if short.max() > 1e-9 * river.volumes[1]:
         i = short.argmax()
         way_out = explain.ways_to_floor(*river.models[: i + 1])
         cause = (
             f"the {NAMES[i]} reservoir's expected level after stage {river.stages} cannot reach "
-            f"{floors[i]:g}: it stays about {short[i]:.2g} short"
+            f"{floors[i]:g}: it stays about {short[i]:.3g} short"
         )
     else:
         cause = (
@@ -166,4 +170,12 @@ def too_little_water(river: River, filling: list[Rule]) -> Infeasible:
         )
         way_out = explain.ways_to_floor(*river.models)
         way_out += ", or raise cells if a final lies within a cell of the capacity"
+    # A mixture of the two rules ends on the line between their levels.
+    up = min(floors[0], fullest[0, 0])
+    down = min(floors[1], np.interp(up, *fullest[::-1].T))
+    if (floors - [up, down]).max() > 1e-9 * river.volumes[1]:
+        cause += (
+            f". If safety is ignored, about {up:.4g} upstream and {down:.4g} downstream can be "
+            "had together"
+        )
     return Infeasible(f"{cause}. {way_out}", requirement="final")

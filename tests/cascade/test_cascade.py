@@ -507,6 +507,30 @@ def test_a_refusal_says_how_far_a_final_level_stays_short():
         cascade.max_safety(river_of(lake, IDLE, stages=2))
 
 
+def two_deep_lakes(*finals):
+    """Nothing spills or is cut. Two stages can leave 11 upstream, and 22 in both together."""
+    lake = dcc.Reservoir(0, inf, 10, 2, 1, capacity=20, min_release=0.5, max_release=3)
+    return river_of(*(replace(lake, final=final) for final in finals), stages=2)
+
+
+@pytest.mark.parametrize(
+    ("finals", "in_reach"),
+    [((10, 13), (10, 12)), ((9, 19), (9, 13)), ((12, 19), (11, 11)), ((12, 5), (11, 5))],
+)
+def test_a_refusal_gives_final_levels_that_can_be_had_together(finals, in_reach):
+    with pytest.raises(dcc.Infeasible) as error:
+        cascade.solve(two_deep_lakes(*finals))
+    pair = re.search(r"about (\S+) upstream and (\S+) downstream", str(error.value)).groups()
+    assert [float(level) for level in pair] == pytest.approx(in_reach, abs=0.01)
+    assert cascade.max_safety(two_deep_lakes(*(float(level) - 0.05 for level in pair))) > 0.99
+
+
+def test_a_floor_far_out_of_reach_is_refused_without_a_search(monkeypatch):
+    monkeypatch.delattr(solvers, "search")
+    with pytest.raises(dcc.Infeasible, match="cannot reach 12: it stays about 1 short"):
+        cascade.solve(two_deep_lakes(12, 5))
+
+
 @pytest.mark.parametrize("which", [0, 1])
 @pytest.mark.parametrize(
     ("cause", "way_out"),
