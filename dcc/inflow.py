@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 
 from dcc import _checks
 from dcc._checks import Array
+from dcc._model.fits import warn_if_last_law_is_of_same_season
 from dcc._model.laws import checked_law, checked_laws
 from dcc._model.marginal import GaussianChain, Marginal, same_law
 
@@ -150,8 +151,11 @@ def _law_and_rho_before(
         if not all(same_law(law, laws[0]) for law in laws):
             raise ValueError(
                 "last_inflow needs last_law, the law of the period before the first stage; "
-                "when the stages make up a whole year, that is laws[-1]"
+                "when the stages make up a whole year, that is laws[-1]. If you fit a record, "
+                "give last_inflow to fit_inflow, which finds that law"
             )
+        if len(laws) == 1:
+            warn_if_last_law_is_of_same_season(laws[0])
         last_law = laws[0]
     if last_rho is None:
         if isinstance(rho, tuple):

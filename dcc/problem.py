@@ -46,7 +46,8 @@ class Reservoir:
         The bounds on the level at the end of a stage: what counts as safe. `lower` may be
         ``-math.inf`` if `dead` is given, and `upper` may be ``math.inf`` if `capacity` is.
     initial
-        The level at the start of the first stage.
+        The level at the start of the first stage. If `final` is given, it may lie somewhat under
+        the dead storage or over the capacity, as it can after those have moved.
     head_slope, head_offset
         A unit of volume released at a level gives ``head_slope * level + head_offset`` of energy.
     min_release, max_release
@@ -184,10 +185,13 @@ class Reservoir:
         lowest, highest = np.min(getattr(self, bottom)), np.max(getattr(self, top))
         # A level that is safe is a possible start too.
         safe = np.min(self.lower) <= self.initial <= np.max(self.upper) < np.inf
-        if not lowest <= self.initial <= highest and not safe:
+        near = plant_checks.is_near(self.initial, lowest, highest)
+        # Without `final`, a start outside the limits would be asked for at the end as well.
+        if not (lowest <= self.initial <= highest or safe or (near and self.final is not None)):
+            way_out = ". To start outside them, give final and use physical accounting"
             raise ValueError(
                 f"initial ({self.initial:g}) must lie between {bottom} ({lowest:g}) "
-                f"and {top} ({highest:g})"
+                f"and {top} ({highest:g}){way_out if near else ''}"
             )
         if self.head:
             plant_checks.covers("head", self.head, lowest, highest)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from dcc import _checks
+from dcc._model.labels import season_name
 
 # For each stage, words such as "October in units of 1e+06 m3".
 Fit = tuple[str | None, ...]
@@ -27,6 +28,16 @@ def warn_of_other_fit(inflow: Any, other: str, fit: Fit, advice: str) -> None:
                 f"in stage {stage}, inflow was fitted to {ours}, but {other} to {theirs}. {advice}"
             )
             return
+
+
+def warn_if_last_law_is_of_same_season(law: Any) -> None:
+    """One stage's `law` serves for the period before too. That is right only for whole years."""
+    (fit,) = fit_of([law])
+    if fit and not fit.startswith(season_name("year", 1)):
+        _checks.warn(
+            f"last_inflow is taken as drawn from the stage's own law, which was fitted to {fit}. "
+            "Give last_inflow to fit_inflow, or give last_law and last_rho"
+        )
 
 
 def note_fit(policy: Any, inflow: Any) -> None:

@@ -56,6 +56,12 @@ def levels_in_order(given: dict[str, Any]) -> None:
                 )
 
 
+def is_near(level: float, lowest: float, highest: float) -> bool:
+    """Whether limits that move, or a loss, may have left the level there, and no slip of units."""
+    margin = (highest - lowest) / 2
+    return bool(lowest - min(margin, abs(lowest) / 2) <= level <= highest + margin)
+
+
 def covers(name: str, points: Curve, lowest: float, highest: float) -> None:
     levels, rounding = points[0], 1e-9 * (highest - lowest)
     if levels[0] > lowest + rounding or levels[-1] < highest - rounding:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from dcc import _checks
+from dcc._model.fits import fit_of
 from dcc._model.labels import (
     MONTHS,
     STAGES_A_YEAR,
@@ -70,6 +71,7 @@ def over_stages(name: str, values: ByStage, labelled: Seasons, inflow: Any) -> B
     step, seasons = calendar(inflow)
     if isinstance(values, ByMonth):
         if values.certain and step == "month":
+            _check_months_of_laws(name, inflow.laws, seasons)
             return _aligned(name, values, seasons)
         if values.from_dict:
             raise ValueError(
@@ -91,6 +93,23 @@ def over_stages(name: str, values: ByStage, labelled: Seasons, inflow: Any) -> B
     if year != stages and not repeats:
         raise ValueError(f"{name} has {year} values; give one value, or {stages} (one a stage)")
     return tuple(values[t % year] for t in range(stages))
+
+
+def _check_months_of_laws(name: str, laws: Sequence[Any], seasons: Sequence[int]) -> None:
+    """`dataclasses.replace` can give a fitted inflow other laws, and leave it its old seasons."""
+    way_out = "Fit again with the new start and stages, or give a list with one value a stage"
+    if len(laws) != len(seasons):
+        raise ValueError(
+            f"{name} is given by month, but the inflow was fitted for {len(seasons)} stages and "
+            f"now has {len(laws)}, so their months are unknown. {way_out}"
+        )
+    for stage, (fit, season) in enumerate(zip(fit_of(laws), seasons, strict=True), start=1):
+        if fit and not fit.startswith(month := MONTHS[season - 1]):
+            _checks.warn(
+                f"in stage {stage}, {name} gets its value for {month}, but the inflow's law was "
+                f"fitted to {fit}. {way_out}"
+            )
+            return
 
 
 def _aligned(name: str, values: ByMonth, seasons: Sequence[int]) -> tuple[float, ...]:
