@@ -188,7 +188,9 @@ class Reservoir:
         near = plant_checks.is_near(self.initial, lowest, highest)
         # Without `final`, a start outside the limits would be asked for at the end as well.
         if not (lowest <= self.initial <= highest or safe or (near and self.final is not None)):
-            way_out = ". To start outside them, give final and use physical accounting"
+            way_out = (
+                ". To start outside them, give final and use physical accounting without repeat"
+            )
             raise ValueError(
                 f"initial ({self.initial:g}) must lie between {bottom} ({lowest:g}) "
                 f"and {top} ({highest:g}){way_out if near else ''}"

@@ -171,11 +171,13 @@ def too_little_water(river: River, fullest: Array) -> Infeasible:
         way_out = explain.ways_to_floor(*river.models)
         way_out += ", or raise cells if a final lies within a cell of the capacity"
     # A mixture of the two rules ends on the line between their levels.
-    up = min(floors[0], fullest[0, 0])
-    down = min(floors[1], np.interp(up, *fullest[::-1].T))
-    if (floors - [up, down]).max() > 1e-9 * river.volumes[1]:
+    most = np.array([fullest[0, 0], np.interp(floors[0], *fullest[::-1].T)])
+    if (floors - most).max() > 1e-9 * river.volumes[1]:
+        # Rounded down, to a thousandth of the flow or finer.
+        last_digit = 10 ** np.floor(np.log10(river.volumes / 1000))
+        up, down = np.minimum(floors, most // last_digit * last_digit)
         cause += (
-            f". If safety is ignored, about {up:.4g} upstream and {down:.4g} downstream can be "
+            f". If safety is ignored, about {up:.12g} upstream and {down:.12g} downstream can be "
             "had together"
         )
     return Infeasible(f"{cause}. {way_out}", requirement="final")

@@ -507,22 +507,28 @@ def test_a_refusal_says_how_far_a_final_level_stays_short():
         cascade.max_safety(river_of(lake, IDLE, stages=2))
 
 
-def two_deep_lakes(*finals):
+def two_deep_lakes(*finals, bottom=0):
     """Nothing spills or is cut. Two stages can leave 11 upstream, and 22 in both together."""
-    lake = dcc.Reservoir(0, inf, 10, 2, 1, capacity=20, min_release=0.5, max_release=3)
-    return river_of(*(replace(lake, final=final) for final in finals), stages=2)
+    lake = dcc.Reservoir(bottom, inf, bottom + 10, 0, 1, 0.5, 3, capacity=bottom + 20)
+    return river_of(*(replace(lake, final=bottom + final) for final in finals), stages=2)
 
 
 @pytest.mark.parametrize(
-    ("finals", "in_reach"),
-    [((10, 13), (10, 12)), ((9, 19), (9, 13)), ((12, 19), (11, 11)), ((12, 5), (11, 5))],
+    ("finals", "in_reach", "bottom"),
+    [
+        ((10, 13), (10, 12), 0),
+        ((9, 19), (9, 13), 12_345.5),
+        ((12, 19), (11, 11), 0),
+        ((12, -100), (11, -100), 0),
+    ],
 )
-def test_a_refusal_gives_final_levels_that_can_be_had_together(finals, in_reach):
+def test_a_refusal_gives_final_levels_that_can_be_had_together(finals, in_reach, bottom):
     with pytest.raises(dcc.Infeasible) as error:
-        cascade.solve(two_deep_lakes(*finals))
+        cascade.solve(two_deep_lakes(*finals, bottom=bottom))
     pair = re.search(r"about (\S+) upstream and (\S+) downstream", str(error.value)).groups()
-    assert [float(level) for level in pair] == pytest.approx(in_reach, abs=0.01)
-    assert cascade.max_safety(two_deep_lakes(*(float(level) - 0.05 for level in pair))) > 0.99
+    levels = np.array(pair, float) - bottom
+    assert levels == pytest.approx(in_reach, abs=0.01)
+    assert cascade.max_safety(two_deep_lakes(*(levels - 0.05), bottom=bottom)) > 0.99
 
 
 def test_a_floor_far_out_of_reach_is_refused_without_a_search(monkeypatch):
