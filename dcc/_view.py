@@ -31,6 +31,8 @@ class Model:
         A volume as large as the horizon's inflow, and never 0.
     before
         The law of the last inflow, if there is one, and its correlation with the first stage.
+    final
+        The floor on the expected final level as the user gave it, or else the initial level.
     water_target
         The floor on the expected final level, or the expected release that cycling asks for.
     """
@@ -43,6 +45,7 @@ class Model:
         reservoir, inflow = problem.reservoir, problem.inflow
         self.problem, self.stages, self.repeat = problem, problem.stages, problem.repeat
         self.initial, self.safety = reservoir.initial, problem.safety
+        self.final = self.initial if reservoir.final is None else reservoir.final
         self.physical = problem.accounting == "physical"
         self.by_stage = problem._by_stage
         self.spans = self.by_stage.capacity - self.by_stage.dead
@@ -76,15 +79,13 @@ class Model:
 
     def _floor(self) -> float:
         """A floor far under any level would spoil the scaling, so it is raised. It cannot bind."""
-        final = self.problem.reservoir.final
-        floor = self.initial if final is None else final
         lowest = min(self.initial, self.by_stage.dead.min())
-        if floor >= lowest:
-            return floor
+        if self.final >= lowest:
+            return self.final
         # Only evaporation and negative inflows take a level further down.
         lowest -= sum(max(p.evaporation, 0) * max(p.area[1]) for p in self.plants if p.area)
         lowest += sum(min(each.support[0], 0) for each in self.marginals)
-        return max(floor, float(lowest - self.inflow_size))
+        return max(self.final, float(lowest - self.inflow_size))
 
     def _plant(self, t: int) -> Plant:
         reservoir, data = self.problem.reservoir, self.by_stage

@@ -198,9 +198,7 @@ class River:
         self.upstream = self.models[0]
         self.plants = list(zip(*(model.plants for model in self.models), strict=True))
         self.initial = np.array([model.initial for model in self.models])
-        self.floors = np.array(
-            [each.initial if each.final is None else each.final for each in cascade.reservoirs]
-        )
+        self.floors = np.array([model.final for model in self.models])
         shared = {id(law): Marginal(law) for law in cascade.local}
         self.local = [shared[id(law)] for law in cascade.local]
         self.cross = np.broadcast_to(cascade.cross, self.stages)
