@@ -13,7 +13,6 @@ from dcc import _checks
 from dcc._checks import Array
 from dcc._model.labels import seasons_of
 from dcc._model.lookup import RuleStage, State, float_or_array
-from dcc._model.plausibility import warn_of_far_inflow
 
 __all__ = ["Rule", "Schedule", "TargetLevels"]
 
@@ -152,9 +151,7 @@ class Rule:
         """
         state = State.of(self.stages, stage, level, last_inflow, violated)
         stored = self._stages[state.t]
-        index = state.cell(stored.edges, stored.inflow_edges, len(stored.releases))
-        if len(stored.inflow_edges):
-            warn_of_far_inflow(self, state.t, last_inflow)
+        index = state.cell(self, stored.edges, stored.inflow_edges, len(stored.releases))
         cell = index % len(stored.levels)
         planned, offset = stored.releases.take(index), state.level - stored.levels.take(cell)
         if len(stored.levels) > 1:

@@ -9,10 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from dcc import _checks
 from dcc._checks import Array
+from dcc._model.plausibility import warn_of_far_inflow
 
 
 class State(NamedTuple):
-    """The arguments of `release`, checked and of one shape; `t` counts stages from 0."""
+    """The arguments of `release`, checked; `t` counts stages from 0.
+
+    `level` and `violated` have the shape of the answer, and `last_inflow` keeps its own.
+    """
 
     t: int
     level: Array
@@ -36,18 +40,19 @@ class State(NamedTuple):
             raise ValueError("violated must be True or False, or an array of those")
         given = [_checks.numbers("level", level), broken.astype(bool, copy=False)]
         if last_inflow is not None:
-            given.append(_checks.numbers("last_inflow", last_inflow))
+            last_inflow = _checks.numbers("last_inflow", last_inflow)
+            given.append(last_inflow)
         try:
-            levels, broken, *last = np.broadcast_arrays(*given)
+            levels, broken, *_ = np.broadcast_arrays(*given)
         except ValueError:
             shapes = ", ".join(str(array.shape) for array in given)
             raise ValueError(
                 f"level, violated and last_inflow have shapes that do not match: {shapes}"
             ) from None
-        return cls(t, levels, last[0] if last else None, broken)
+        return cls(t, levels, last_inflow, broken)
 
-    def cell(self, edges: Array, inflow_edges: Array, layers: int) -> NDArray[np.intp]:
-        """The flat index of each state in a table by (layer, inflow class, level cell)."""
+    def cell(self, owner: Any, edges: Array, inflow_edges: Array, layers: int) -> NDArray[np.intp]:
+        """The flat index of each state in `owner`'s table by (layer, inflow class, level cell)."""
         index = np.searchsorted(edges, self.level, side="right")
         if len(inflow_edges):
             if self.last_inflow is None:
@@ -55,6 +60,7 @@ class State(NamedTuple):
                     f"the inflows are correlated, so stage {self.t + 1} needs last_inflow, "
                     f"the inflow of {f'stage {self.t}' if self.t else 'the stage before'}"
                 )
+            warn_of_far_inflow(owner, self.t, self.last_inflow)
             index += np.searchsorted(inflow_edges, self.last_inflow) * (len(edges) + 1)
         if layers > 1:
             index += self.violated * ((len(inflow_edges) + 1) * (len(edges) + 1))

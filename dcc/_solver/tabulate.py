@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from dcc._checks import Array
 from dcc._model.lookup import RuleStage, State, float_or_array
-from dcc._model.plausibility import warn_of_far_inflow
 from dcc._result import Result
 from dcc._solver.layout import Layout
 from dcc._solver.recover import Plan
@@ -79,7 +78,5 @@ class WaterValues:
     ) -> Any:
         state = State.of(len(self._slopes), stage, level, last_inflow, violated)
         edges, inflow_edges, slopes = self._slopes[state.t]
-        slope = slopes.take(state.cell(edges, inflow_edges, len(slopes)))
-        if len(inflow_edges):
-            warn_of_far_inflow(self, state.t, last_inflow)
+        slope = slopes.take(state.cell(self, edges, inflow_edges, len(slopes)))
         return float_or_array(np.where(state.violated & self._stops, 0.0, slope))

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from dcc import _checks
 from dcc._checks import Array
 from dcc._model.lookup import State, float_or_array
-from dcc._model.plausibility import warn_of_far_inflow
 from dcc._solver.axis import Axis, Index
 from dcc.cascade.river import NAMES
 
@@ -100,9 +99,7 @@ class Rule:
         state = State.of(self.stages, stage, level_up, last_inflow, violated)
         stored = self._stages[state.t]
         _warn_of_slips((level_up, level_down), stored)
-        layer_and_class = state.cell(np.empty(0), stored.inflow_edges, layers=2)
-        if len(stored.inflow_edges):
-            warn_of_far_inflow(self, state.t, last_inflow)
+        layer_and_class = state.cell(self, np.empty(0), stored.inflow_edges, layers=2)
         flat, (rows, columns) = stored.releases.reshape(2, -1), stored.releases.shape[-2:]
         row, (_, share_up) = Axis(stored.levels[0]).locate(state.level)
         column, (_, share_down) = Axis(stored.levels[1]).locate(level_down)
