@@ -2,7 +2,7 @@
 
 Read ``dcc/_model/physics.py`` first, and `Stencil` and `Axis` in ``dcc/_solver/axis.py``. Then:
 
-1. ``river.py`` has the problem.
+1. ``river.py`` has the problem, and ``cautions.py`` its warnings about fitted inflows.
 2. ``lattice.py`` and ``layout.py`` have the nodes, and ``inflows.py`` the inflows' weights on them.
 3. ``transition.py`` takes the mean over the inflows, the first line of the Bellman equation (15.8).
 4. ``stage.py`` has the pay in its second line. ``maximise.py`` takes the maximum there, with the

@@ -20,6 +20,7 @@ from dcc._model.plausibility import UNIT_ADVICE, unit_hint
 from dcc._model.seasons import ByStage, by_stage, over_stages, with_months
 from dcc._solver.program import Program
 from dcc._view import Model
+from dcc.cascade.cautions import warn_of_lost_correlation
 from dcc.inflow import Inflow
 from dcc.problem import Problem, Reservoir
 
@@ -95,12 +96,7 @@ class Cascade:
         )
         if np.abs(self.cross).max() >= 1:
             raise ValueError(f"cross must lie strictly between -1 and 1, not {self.cross!r}")
-        if not np.any(self.cross) and any(fit_of(inflow.laws)) and any(fit_of(self.local)):
-            _checks.warn(
-                "cross is 0, so the two fitted inflows are taken as independent. If the rivers run "
-                "dry together, the safety can be far less than reported. Estimate cross from the "
-                "records"
-            )
+        warn_of_lost_correlation(inflow, self.local, np.broadcast_to(self.cross, self.stages))
         laid = [_laid(self, *each) for each in zip(NAMES, reservoirs, strict=True)]
         vars(self).update(reservoirs=tuple(laid))
         river = River(self)

@@ -14,7 +14,7 @@ from dcc._model.labels import MONTHS, month_number, season_name
 from dcc.fitting import periods as _periods
 from dcc.fitting import units
 from dcc.fitting.cautions import warn_of_inflated_means, warn_of_missed_tails
-from dcc.fitting.sample import FAMILIES, Sample
+from dcc.fitting.sample import FAMILIES, Estimate, Sample
 from dcc.inflow import Inflow
 
 
@@ -160,7 +160,7 @@ def fit_inflow(
     estimate = sample.estimate(seasons, law, correlated, last_inflow)
     warn_of_inflated_means(sample, estimate.by_season)
     warn_of_missed_tails(sample, estimate.by_season)
-    _mark(estimate.by_season, step, periods, volume_unit)
+    _mark(estimate, step, periods, volume_unit)
     fitted = periods["volume"][periods["season"].isin(estimate.by_season)]
     return FittedInflow(
         periods=periods,
@@ -171,14 +171,15 @@ def fit_inflow(
     )
 
 
-def _mark(laws: dict[int, Any], step: str, periods: pd.DataFrame, volume_unit: str) -> None:
-    """Note on each law what it describes, for the checks of ``dcc/_model/fits.py``."""
+def _mark(estimate: Estimate, step: str, periods: pd.DataFrame, volume_unit: str) -> None:
+    """Note on each law what it describes, for ``_model/fits.py`` and ``cascade/cautions.py``."""
     unit = units.in_base_unit(volume_unit)
-    for season, law in laws.items():
+    for season, law in estimate.by_season.items():
         period = season_name(step, season)
         if step == "year":
             period += f" from {MONTHS[periods.index[0].month - 1]}"
         law._fitted_to = f"{period} in units of {unit}"  # noqa: SLF001
+        law._fitted_rho = estimate.links.get(season, 0.0)  # noqa: SLF001
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -28,9 +28,10 @@ _STRONGEST_LINK = 0.999
 
 
 class Estimate(NamedTuple):
-    """The law of each season that was fitted, and the arguments that make an `Inflow` of them."""
+    """Each season's law and link with the one before, and the arguments of their `Inflow`."""
 
     by_season: dict[int, Any]
+    links: dict[int, float]
     arguments: dict[str, Any]
 
 
@@ -89,7 +90,7 @@ class Sample:
         laws = {season: self._law(season, family) for season in dict.fromkeys(chain)}
         arguments: dict[str, Any] = {"laws": [laws[season] for season in seasons], "rho": 0.0}
         if not correlated:
-            return Estimate(laws, arguments)
+            return Estimate(laws, {}, arguments)
         pairs = np.array(
             [
                 _normal_scores(laws, self.seasons_before, self.volumes_before),
@@ -105,8 +106,8 @@ class Sample:
         elif len(seasons) % cycle == 0:
             # Whole years can repeat. A record with too few pairs for that still fits one horizon.
             with suppress(ValueError):
-                arguments["last_rho"] = self._link(first, pairs)
-        return Estimate(laws, arguments)
+                arguments["last_rho"] = links[first] = self._link(first, pairs)
+        return Estimate(laws, links, arguments)
 
     def _law(self, season: int, family: str) -> Any:
         chosen, name = self.complete(season), self.name(season)
