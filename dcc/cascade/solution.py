@@ -77,7 +77,9 @@ class Solution:
 
     def __repr__(self) -> str:
         river = River(self.river)
-        up, down = self.policy.release(1, river.initial, river.upstream.usual_last_inflow)
+        first = self.policy.release(1, river.initial, river.upstream.usual_last_inflow)
+        # Subtracting a target can leave a rounding error in place of 0.
+        up, down = np.where(np.array(first) > 1e-12 * river.volumes, first, 0)
         stages = f"{river.stages} stage{'s' * (river.stages > 1)}"
         stages += " repeated for ever" * river.repeat
         classes = f" by {self.inflow_cells} inflow cells" * (self.inflow_cells > 1)

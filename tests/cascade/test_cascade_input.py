@@ -339,3 +339,9 @@ def test_swapped_levels_are_warned_of(recwarn):
         rule.release(2, (12, 2))
     with pytest.warns(UserWarning, match="downstream level is far over 14.*unit"):
         rule.release(2, (2, 12_000))
+
+
+def test_a_first_release_of_nothing_is_shown_without_its_rounding_error():
+    nearly_closed = SimpleNamespace(release=lambda *_: (0.5, 4.4e-16))
+    solution = replace(cascade.load(SAVED), policy=nearly_closed)
+    assert repr(solution).endswith("0.5 upstream, 0 downstream")
