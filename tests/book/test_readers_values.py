@@ -65,3 +65,14 @@ def test_an_operator_who_is_safer_on_the_record_than_under_his_fit():
     turbines = {"upstream_turbine": 60, "downstream_turbine": 70}
     text = said("two_reservoirs", "and he keeps", **levels, **inflows, **turbines)
     assert float(re.search(r"and he keeps (0\.\d+)", text)[1]) == pytest.approx(0.95, abs=0.002)
+
+
+def test_an_operator_is_not_flattered_by_a_fit_to_few_paths():
+    text = said("two_reservoirs", "and he keeps", stages=2, cross=0, paths=1000, seed=7)
+    assert re.search(r"the joint rule earns [\d.]+ more than they do", text)
+
+
+def test_a_safety_out_of_reach_is_eased_by_a_share_of_the_risk():
+    text = said("two_reservoirs", "joint = solved", safety=0.9999, stages=1, inflow_std=0.35)
+    largest, asked = map(float, re.search(r"grid is (0\.\d+)\. We ask for (0\.\d+)", text).groups())
+    assert 1 < (1 - asked) / (1 - largest) < 1.2
