@@ -14,7 +14,7 @@ from dcc._model.marginal import Marginal
 from dcc.inflow import Inflow
 
 # Under a normal law, a deviation larger by this share turns a risk of 5% into one of nearly 7%.
-# Chance alone seldom gives so much in a record of 20 years or more.
+# A lower limit would often be passed by the sampling error of the fits alone.
 _WIDER = 0.1
 
 
