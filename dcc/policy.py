@@ -141,8 +141,8 @@ class Rule:
             The inflow of the stage before. Needed when inflows are correlated: from stage 2 on, and
             in stage 1 too if the horizon repeats.
         violated
-            Whether a bound has been broken before. Under paper accounting the release is then 0,
-            as it is at a level outside the bounds.
+            Whether a bound has been broken in an earlier stage of this horizon. Under paper
+            accounting the release is then 0, as it is at a level outside the bounds.
 
         Warns
         -----

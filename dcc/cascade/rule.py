@@ -87,7 +87,8 @@ class Rule:
             The upstream inflow of the stage before. Needed when inflows are correlated: from stage
             2 on, and in stage 1 too if the horizon repeats.
         violated
-            Whether either reservoir has broken a bound before.
+            Whether either reservoir has broken a bound in an earlier stage of this horizon. Stage 1
+            ignores it, even after a year that failed.
 
         Warns
         -----
@@ -99,7 +100,8 @@ class Rule:
         state = State.of(self.stages, stage, level_up, last_inflow, violated)
         stored = self._stages[state.t]
         _warn_of_slips((level_up, level_down), stored)
-        layer_and_class = state.cell(self, np.empty(0), stored.inflow_edges, layers=2)
+        layers = 2 if state.t else 1
+        layer_and_class = state.cell(self, np.empty(0), stored.inflow_edges, layers)
         flat, (rows, columns) = stored.releases.reshape(2, -1), stored.releases.shape[-2:]
         row, (_, share_up) = Axis(stored.levels[0]).locate(state.level)
         column, (_, share_down) = Axis(stored.levels[1]).locate(level_down)

@@ -59,6 +59,14 @@ def test_years_that_repeat_leave_the_answer_for_one():
     assert solution.final_levels is solution.water_prices is None
 
 
+def test_a_new_year_forgets_a_broken_bound():
+    river = river_of(TOY, IDLE, repeat=True)
+    rule, levels = cascade.solve(river, 12).policy, (np.linspace(1, 3, 9), IDLE.initial)
+    kept, broken = (np.array(rule.release(2, levels, violated=flag)) for flag in (False, True))
+    assert (kept != broken).any()
+    np.testing.assert_array_equal(rule.release(1, levels, violated=True), rule.release(1, levels))
+
+
 def test_both_plants_year_after_year_with_correlated_inflows():
     down = replace(PLANT, min_release=1.2, max_release=2)
     river = river_of(PLANT, down, stages=2, rho=0.4, repeat=True, blocks=BLOCKS)
