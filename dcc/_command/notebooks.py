@@ -48,9 +48,12 @@ class Chapter:
         """The names and values that the parameters cell sets."""
         values: dict[str, Any] = {}
         exec(self.parameters_cell, {}, values)  # papermill's own reader skips some lines
-        values.pop("__annotations__", None)
-        # The cell may import what its annotations need.
-        return {name: value for name, value in values.items() if not callable(value)}
+        # Annotations leave names of Python's own, and the cell may import what they need.
+        return {
+            name: value
+            for name, value in values.items()
+            if not (name.startswith("__") or callable(value))
+        }
 
 
 def sources() -> Path:
