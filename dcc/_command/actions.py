@@ -33,6 +33,7 @@ def run(name: str, file: Path | None, pairs: Pairs, out: Path | None, overwrite:
     if "output" in chapter.defaults:
         names += _RULE_FILES
     with staged(folder, names, overwrite=overwrite) as draft:
+        earlier = [name for name in names if (folder / name).exists()]
         if "output" in chapter.defaults:
             parameters["output"] = str(draft)
         executed = dict(execute({chapter: parameters}))
@@ -41,9 +42,11 @@ def run(name: str, file: Path | None, pairs: Pairs, out: Path | None, overwrite:
             html = build({chapter: abridged(executed[chapter])}, scratch, only=chapter)
             (draft / page).write_text(report(html, chapter), encoding="utf-8")
         (draft / notebook).write_text(executed[chapter], encoding="utf-8")
-    for written in names:
-        if (folder / written).exists():
-            print(f"Wrote {folder / written}")
+    for result in names:
+        if (folder / result).exists():
+            print(f"Wrote {folder / result}")
+        elif result in earlier:
+            print(f"Removed {folder / result}, which belonged to the earlier report")
 
 
 def book(file: Path | None, pairs: Pairs, out: Path | None, overwrite: bool) -> None:

@@ -115,8 +115,14 @@ def clone(tmp_path_factory):
 def results(clone, tmp_path_factory):
     home = tmp_path_factory.mktemp("home")
     committed = contents(clone / "notebooks")
-    done = dcc(clone, home, "run", "your", "-p", "column", AWKWARD, "--out", "{my} results")
+    # This chapter writes no rule.json, so an earlier one would pass for its own.
+    stale = Path("{my} results", "rule.json")
+    (home / stale.parent).mkdir()
+    (home / stale).write_text("old")
+    options = "--out", stale.parent, "--overwrite"
+    done = dcc(clone, home, "run", "your", "-p", "column", AWKWARD, *options)
     assert (done.returncode, done.stderr) == (0, "")
+    assert f"Removed {stale}," in done.stdout
     assert contents(clone / "notebooks") == committed
     return home / "{my} results"
 
