@@ -120,7 +120,8 @@ def random_plant(seed: int) -> dcc.Problem:
     blocks = None
     if sometimes(0.4):
         count = rng.integers(2, 4)
-        blocks = np.c_[rng.dirichlet([3] * count), np.sort(rng.uniform(0.3, 2, count))[::-1]]
+        shares, factors = rng.dirichlet([3] * count), np.sort(rng.uniform(0.3, 2, count))[::-1]
+        blocks = tuple(zip(shares, factors, strict=True))
     initial = dead + span * rng.uniform(0.2, 0.7)
     reservoir = dcc.Reservoir(initial=initial, dead=dead, capacity=capacity, **options)
     return replace(base, reservoir=reservoir, accounting="physical", blocks=blocks, repeat=repeat)

@@ -140,7 +140,7 @@ class Inflow:
 
 
 def _check_correlation(name: str, rho: ArrayLike) -> None:
-    if (np.abs(rho) >= 1).any():
+    if (np.abs(np.asarray(rho)) >= 1).any():
         raise ValueError(f"{name} must lie strictly between -1 and 1, not {rho!r}")
 
 

@@ -163,8 +163,8 @@ def add_up(
         probability=min(max(float(last[0].sum()), 0.0), 1.0),
         stage_profits=np.array(profits),
         expected_releases=releases,
-        flood_risk=np.maximum([flow.flood_risk for flow in flows], 0),
-        shortage_risk=np.maximum([flow.shortage_risk for flow in flows], 0),
+        flood_risk=np.maximum([flow.flood_risk for flow in flows], 0.0),
+        shortage_risk=np.maximum([flow.shortage_risk for flow in flows], 0.0),
         final_level=float(last.sum(axis=(0, 1)) @ end) if model.physical else None,
     )
     water = figures.final_level if model.physical else -releases.sum()

@@ -70,7 +70,8 @@ def _cells_wanted(river: River) -> Array:
     usual = 4 * round(2 * np.median(held, axis=1).max() / 4 + 0.01)
     usual = np.clip(usual, _LEAST_CELLS, _MOST_USUAL_CELLS)
     for_driest = 4 * np.ceil(held.max(axis=1, where=held <= MAX_CELLS, initial=0) / 4)
-    bounded = [np.isfinite([m.by_stage.lower, m.by_stage.upper]).any() for m in river.models]
+    bounds = np.array([(model.by_stage.lower, model.by_stage.upper) for model in river.models])
+    bounded = np.isfinite(bounds).any(axis=(1, 2))
     return np.where(bounded, np.clip(for_driest, usual, _MOST_FIRST_CELLS), _LEAST_CELLS)
 
 

@@ -36,7 +36,7 @@ def local_midnights(
         return None, None  # more often noon, or the day's own midnight beyond the date line
     else:
         in_europe = np.ptp(lead) == _HOUR and 0 <= lead.min() <= 2 * _HOUR
-        plain = offsets is not None and not same_time and (in_europe or early.min() <= 0)
+        plain = offsets is not None and not same_time and bool(in_europe or early.min() <= 0)
 
     row = early.argmax()
     seen = f"{times[row].astype('datetime64[m]')} looks like a local midnight in another time zone"
