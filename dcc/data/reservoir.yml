@@ -14,7 +14,7 @@ repeat: true                # the horizon repeats, year after year; false plans 
 law: lognormal              # of each month's inflow
 
 # A level is a stored volume. A limit may go by month: {Oct: 2000, Nov: 1800, ...}
-lower: 400                  # dead storage: a release that would pass it is a shortage
+lower: 400                  # a release that would take the level under this is a shortage
 upper: inf                  # a spill is no failure; to count it as one, put the capacity here
 capacity: 2400              # water over this level spills
 initial: 1400               # the level at the start

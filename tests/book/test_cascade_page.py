@@ -12,24 +12,25 @@ import dcc
 from dcc import cascade
 
 PAGE = (Path(__file__).parents[2] / "book" / "cascade.md").read_text(encoding="utf-8")
-LAKES, FITS, REPLAY = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)[1:]
+LAKES, READ, FITS, REPLAY = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)[1:]
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:the fitted law misses")
 
 
-def test_the_recipe_fits_and_replays_two_records():
+def test_the_recipe_reads_fits_and_replays_two_records(tmp_path, monkeypatch):
     months = pd.date_range("1700-01", "2024-12", freq="MS")
     cross = np.where(months.month == 10, 0.9, 0.3)
     first, noise = np.random.default_rng(0).standard_normal((2, len(months)))
     second = cross * first + np.sqrt(1 - cross**2) * noise
+    monkeypatch.chdir(tmp_path)
+    pd.Series(100 * np.exp(0.3 * first), months, name="flow").to_csv("upstream.csv")
+    pd.Series(50 * np.exp(0.3 * second), months, name="flow")["1703-05":].to_csv("local.csv")
     names = {
         "dcc": dcc,
         "cascade": cascade,
-        "upstream_record": pd.Series(100 * np.exp(0.3 * first), months),
-        "local_record": pd.Series(50 * np.exp(0.3 * second), months)["1703-05":],
         "solution": SimpleNamespace(policy=SimpleNamespace(release=lambda *_: (250, 400))),
     }
-    exec(LAKES + FITS + REPLAY, names)
+    exec(LAKES + READ + FITS + REPLAY, names)
     # Three standard errors of the weaker correlation.
     assert names["river"].cross == pytest.approx([0.9] + [0.3] * 11, abs=0.15)
     assert names["run"].local.shape == (321, 12)

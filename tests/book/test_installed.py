@@ -126,6 +126,14 @@ def test_the_example_gives_a_notebook_a_report_and_a_rule(results):
     assert rule.probability >= rule.problem.safety - 1e-8
 
 
+def test_the_manual_looks_up_a_release_in_that_rule(results):
+    page = (ROOT / "book" / "your-data.md").read_text(encoding="utf-8")
+    recipe, names = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {}
+    exec(recipe.replace("my-dam/results", results.as_posix()), names)
+    # The example's limits of 115 and 300 m³/s, over the days of December.
+    assert 115 - 1e-6 <= names["december"] / (31 * 0.0864) <= 300 + 1e-6
+
+
 def test_the_report_reads_offline(results):
     with chromium() as browser:
         assert faults_of(browser, results / "13_your_reservoir.html") == []

@@ -13,7 +13,7 @@ HEADLINES = [
     "| profit of the best rule | 11.83 | {c10_dynamic_profit:.4f} |",
     "| profit of the best fixed schedule | 9.89 | {c10_static_profit:.4f} |",
     "| value of the dynamic solution (the difference) | 1.94 | {c10_vds:.4f} |",
-    "an expected release raises the profit to {c10_printed_profit:.3f},",
+    "an expected release overstates the profit as {c10_printed_profit:.3f},",
     "a rule earns {c10_greedy_profit:.2f} from",
     "a firm supply in {c14_safety:.0%} of years",
     "| our rule, in the long run | {c14_safety:.0%} | {c14_profit:.0f} |",
