@@ -29,7 +29,7 @@ def warn_of_missed_tails(sample: Sample, laws: dict[int, Any]) -> None:
         chosen = sample.complete(season)
         scores = Marginal(law).score(sample.volumes[chosen]).clip(-FAR_SCORE, FAR_SCORE)
         # A week belongs to the year of its Thursday.
-        dates = sample.dates[chosen] + (3 if sample.step == "week" else 0)
+        dates = sample.dates[chosen] + np.timedelta64(3 if sample.step == "week" else 0, "D")
         for side, outwards in (("dry", -scores), ("wet", scores)):
             if len(far := _too_far_out(outwards, chance)):
                 years = ", ".join(np.datetime_as_string(np.sort(dates[far]), "Y"))

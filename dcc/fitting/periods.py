@@ -132,7 +132,7 @@ def _month_of(time: float) -> int:
 
 def _calendar_rows(values: Array, months: Any, stamped_at_end: bool) -> Rows:
     apart = np.diff(months)
-    step = int(np.gcd.reduce(np.append(apart, 12)))
+    step = int(np.gcd.reduce(apart, initial=12))
     if np.mean(apart == step) < 0.5:
         raise _irregular()
     first = months - (step - 1) * stamped_at_end

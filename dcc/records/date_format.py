@@ -22,11 +22,7 @@ class DateFormat:
         parts = set(re.findall(r"%(.)", text))
         needs = {"d": "mbB", "M": "HI", "I": "p", "W": "aAwu", "U": "aAwu"}
         lacking = [part for part in needs if part in parts and parts.isdisjoint(needs[part])]
-        try:
-            datetime.datetime.strptime(datetime.datetime.now(datetime.UTC).strftime(text), text)
-        except (ValueError, re.error):
-            parts = set()
-        if lacking or parts.isdisjoint("YyG"):
+        if lacking or parts.isdisjoint("YyG") or not _is_understood(text):
             why = f": %{lacking[0]} needs %{needs[lacking[0]][0]}" if lacking else ""
             raise ValueError(
                 "date_format must be a strptime format with a year, such as '%d.%m.%Y %H:%M', "
@@ -55,6 +51,14 @@ class DateFormat:
     def dates(self, row: list[str]) -> bool:
         """Tell whether a row of several cells has such a date."""
         return len(row) > 1 and any(self.read(row, at) for at in range(min(len(row), 20)))
+
+
+def _is_understood(text: str) -> bool:
+    try:
+        datetime.datetime.strptime(datetime.datetime.now(datetime.UTC).strftime(text), text)
+    except (ValueError, re.error):
+        return False
+    return True
 
 
 def _spaced(text: str) -> str:

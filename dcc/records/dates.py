@@ -157,7 +157,8 @@ def _stamp(days: Times, seconds: NDArray[np.int64], offsets: NDArray[np.int64]) 
     step = _step_in_days(days)
     one_a_month = len(np.unique(months[known])) == len(dates)
     if step >= 28 and one_a_month:
-        at_year_end = (dates + 1 == (dates + 1).astype("datetime64[M]")).all()
+        days_after = dates + np.timedelta64(1, "D")
+        at_year_end = (days_after == days_after.astype("datetime64[M]")).all()
         in_one_month = len(set(months[known].astype(np.int64) % 12)) == 1
         if in_one_month and at_year_end:
             days = months - np.timedelta64(11, "M")

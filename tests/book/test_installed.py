@@ -38,7 +38,7 @@ def call(*command, cwd, succeeds=True):
 
 def install(requirement, folder):
     """Return the folder of commands of a new environment, at the versions that we pin."""
-    pins = re.findall(r"^\S+==\S+", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
+    pins = re.findall(r"^\S+==.+", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
     (folder / "pins.txt").write_text("\n".join(pins))
     call(*UV, "venv", "--python", sys.executable, "env", cwd=folder)
     call(*UV, "pip", "install", "--python", "env", "-c", "pins.txt", requirement, cwd=folder)

@@ -32,7 +32,7 @@ def chain(laws, years):
         scores[t] = LINKS[t % 12] * scores[t - 1] + np.sqrt(1 - LINKS[t % 12] ** 2) * scores[t]
     columns = stats.norm.cdf(scores).reshape(years, 12).T
     values = np.array([law.ppf(column) for law, column in zip(laws, columns, strict=True)])
-    months = np.datetime64("1001-01") + np.arange(12 * years)
+    months = np.datetime64("1001-01") + np.arange(12 * years).astype("timedelta64[M]")
     return pd.Series(values.T.ravel(), months.astype("datetime64[s]"))
 
 

@@ -11,7 +11,7 @@ from dcc.fitting import FittedInflow, safety_interval
 
 
 def series(values, unit="Y"):
-    dates = np.datetime64("1701", unit) + np.arange(len(values))
+    dates = np.datetime64("1701", unit) + np.arange(len(values)).astype(f"timedelta64[{unit}]")
     return pd.Series(values, dates.astype("datetime64[s]"))
 
 
