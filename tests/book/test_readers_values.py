@@ -76,3 +76,16 @@ def test_a_safety_out_of_reach_is_eased_by_a_share_of_the_risk():
     text = said("two_reservoirs", "joint = solved", safety=0.9999, stages=1, inflow_std=0.35)
     largest, asked = map(float, re.search(r"grid is (0\.\d+)\. We ask for (0\.\d+)", text).groups())
     assert 1 < (1 - asked) / (1 - largest) < 1.2
+
+
+@pytest.mark.parametrize(
+    ("chapter", "words", "values", "advice"),
+    [
+        ("folsom", "Perfect foresight keeps", {"safety": 0.9}, "Set safety to"),
+        ("year_after_year", "one_year = ", {"firm_share": 1}, "Lower safety, firm_share or dead"),
+    ],
+)
+def test_a_refusal_advises_the_chapters_own_parameters(chapter, words, values, advice):
+    with pytest.raises(CellExecutionError) as error:
+        said(chapter, words, **values)
+    assert advice in error.value.evalue
