@@ -140,8 +140,8 @@ class Simulation:
     @_needs_memory
     def vulnerability(self) -> float:
         """The mean volume by which a failed stage breaks its bound; 0 if none fails."""
-        failures = int(np.count_nonzero(self.breaches))
-        return float(np.abs(self.breaches).sum() / max(failures, 1))
+        volumes = np.abs(self.breaches)
+        return float(volumes.sum() / max(int(np.count_nonzero(volumes)), 1))
 
     def __repr__(self) -> str:
         low, high = self.interval()
