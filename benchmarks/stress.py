@@ -3,7 +3,7 @@
     python -m benchmarks.stress [--only KIND ...] [--count N] [--first 0] [--workers 2]
 
 Prints every problem that did not end plainly, then the count of each outcome. Exits with 1 if any
-crashed or broke a promise; the kind's generator rebuilds it from its seed.
+crashed or was wrong with no warning; the kind's generator rebuilds it from its seed.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ CONFIRMED, INFEASIBLE, WARNED, BROKEN, CRASHED = (
     "solved and confirmed",
     "refused as infeasible",
     "solved with a grid warning",
-    "broke a promise in silence",
+    "wrong with no warning",
     "crashed",
 )
 _MOST_BATCHES, _BLOCKS = 16, 50
